@@ -1,5 +1,6 @@
 """What was released keeps working. The files read here stand for users' own: never remake them."""
 
+import ast
 import hashlib
 import inspect
 import pickle
@@ -21,9 +22,54 @@ RELEASED = (DATA / "released-names.txt").read_text("utf-8").splitlines()
 OWN_COLUMNS = ["population", "horizon", "method", "year", "design", "Inclusion criteria"]
 
 
+def parameters_in(signature):
+    """The name, kind and default of each parameter in a signature's text, such as ``(a, b=1)``."""
+    args = ast.parse(f"def f{signature.replace('<factory>', '...')}: pass").body[0].args
+    ordered = [(arg.arg, "positional") for arg in args.posonlyargs]
+    ordered += [(arg.arg, "either") for arg in args.args]
+    defaults = [None] * (len(ordered) - len(args.defaults)) + args.defaults
+    found = [(*arg, default) for arg, default in zip(ordered, defaults, strict=True)]
+    if args.vararg:
+        found.append((args.vararg.arg, "*", None))
+    for arg, default in zip(args.kwonlyargs, args.kw_defaults, strict=True):
+        found.append((arg.arg, "keyword", default))
+    if args.kwarg:
+        found.append((args.kwarg.arg, "**", None))
+    return [(name, kind, default and ast.unparse(default)) for name, kind, default in found]
+
+
+def still_takes(released, now):
+    """A signature may only grow at its end, by optional arguments. A default may become None."""
+    released, now = parameters_in(released), parameters_in(now)
+    if len(now) < len(released):
+        return False
+    for (name, kind, default), present in zip(released, now, strict=False):
+        if present not in [(name, kind, default), (name, kind, default and "None")]:
+            return False
+    return all(default or kind == "**" for _, kind, default in now[len(released) :])
+
+
+@pytest.mark.parametrize(
+    "now, allowed",
+    [
+        ("(a, b=1, *, c='x')", True),
+        ("(a, b=None, *, c=None)", True),
+        ("(a, b=1, *, c='x', d=0, **more)", True),
+        ("(a, b=2, *, c='x')", False),
+        ("(a, b, *, c='x')", False),
+        ("(a, b=None)", False),
+        ("(a, *, b=1, c='x')", False),
+        ("(z, b=1, *, c='x')", False),
+        ("(a, b=1, *, c='x', d)", False),
+    ],
+)
+def test_which_changes_to_a_signature_are_allowed(now, allowed):
+    assert still_takes("(a, b=1, *, c='x')", now) == allowed
+
+
 @pytest.mark.parametrize("module", dict.fromkeys(line.partition(":")[0] for line in RELEASED))
 def test_released_names_take_the_released_arguments(module):
-    """A signature may only grow at its end, by arguments that have defaults."""
+    """A module that offers no names is listed by its ``__name__``, and has only to import."""
     for line in (line for line in RELEASED if line.startswith(f"{module}:")):
         name, _, released = line.partition(":")[2].partition("(")
         *owners, last = name.split(".")
@@ -31,11 +77,8 @@ def test_released_names_take_the_released_arguments(module):
         assert hasattr(owner, last) or last in getattr(owner, "__dataclass_fields__", ()), line
         if released:
             now = inspect.signature(getattr(owner, last)).parameters.values()
-            now = [p.replace(annotation=p.empty) for p in now]
-            texts = [str(inspect.Signature(now[:n])) for n in range(len(now) + 1)]
-            assert f"({released}" in texts, line
-            added = now[texts.index(f"({released}") :]
-            assert all(p.default is not p.empty or p.kind == p.VAR_KEYWORD for p in added), line
+            now = inspect.Signature([p.replace(annotation=p.empty) for p in now])
+            assert still_takes(f"({released}", str(now)), f"{line} is now {now}"
 
 
 @pytest.mark.parametrize("old, new", MODULES.items())
