@@ -1,5 +1,5 @@
 """Lets ``python -m shbmeta`` stand in for the ``shbmeta`` command."""
 
-from .cli import main
+from .review.command import main
 
 raise SystemExit(main())

@@ -5,19 +5,22 @@ These are the tables of the book's chapters. Start with :func:`answers`.
 
 from collections.abc import Iterable, Mapping
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .display import Shown, figure, show
 from .errors import InputError
-from .estimation._rows import effect_rows
+from .estimation.effects import fit_in_words
 from .estimation.equations import observed
 from .estimation.fitting import fit
-from .reporting._answers import answers as answers
-from .reporting._one_trial import crude_ratio as crude_ratio
-from .reporting._one_trial import fit_in_words
-from .tables.study import Study
+from .estimation.rows import effect_rows
+from .study.study import Study
+
+if TYPE_CHECKING:  # the last two functions need the reviewer's tool, and load it when called
+    from .review.report.answers import Answers, Result
 
 _NO_CRITERION: dict[str, object] = {"criterion": None}
 _ONE_YEAR: dict[str, object] = {"followup": "1 year"}
@@ -277,3 +280,74 @@ def cross_check(quantities: Mapping[str, tuple[float, float, np.ndarray]]) -> Sh
             "SE of simulation": figure(se, 1),
         }
     return show(lines, label="Quantity")
+
+
+def answers(
+    study: Study, published: Study | None = None, reported: str = "", r: float = 0.3
+) -> "Answers":
+    """One trial's recommended result beside the paper's, each with its 95% interval.
+
+    The recommended result is that of :func:`shbmeta.relative_risk` for proportions, the ratio of
+    rates for counts, and Hedges' g for scores. A row of proportions also gets its crude ratio.
+
+    Parameters
+    ----------
+    study : Study
+        The row to analyse.
+    published : Study, optional
+        The trial's row as published. If the results in ``study`` differ from it, ``reported`` does
+        not describe them and is left out.
+    reported : str
+        What the trial's authors found, to be quoted in the table.
+    r : float
+        The hypothesised correlation, for the paper's analysis.
+
+    Returns
+    -------
+    Answers
+        It displays as a table. ``recommended`` and ``paper`` each have an ``estimate``, ``low``
+        and ``high``. ``sentence`` words both for a paper, and ``effects`` is the paper's fit.
+
+    Examples
+    --------
+    >>> import shbmeta
+    >>> from shbmeta import compare
+    >>> found = compare.answers(shbmeta.trials()["Cottrell 2018"])
+    >>> print(f"{found.recommended.estimate:.1f} {found.paper.estimate:.1f}")
+    1.2 1.2
+    >>> print(found.sentence)
+    In Cottrell 2018, 118 of 415 ...
+    """
+    from .review.report.answers import answers_for
+
+    return answers_for(study, published, reported, r)
+
+
+def crude_ratio(study: Study) -> "Result":
+    """The relative risk in a trial's own window, with its 95% likelihood interval.
+
+    It needs no half event, so an empty arm gives a ratio of 0 or infinity and one finite limit.
+    A design effect widens the interval. See "Few events".
+
+    Parameters
+    ----------
+    study : Study
+        A row of proportions.
+
+    Returns
+    -------
+    Result
+        It has ``estimate``, ``low`` and ``high``, and prints as they would in a table.
+
+    Examples
+    --------
+    >>> import shbmeta
+    >>> from shbmeta import compare
+    >>> print(compare.crude_ratio(shbmeta.trials()["McCauley 2018"]))
+    0.45 (0.18 to 1.01)
+    """
+    from .review.report.answers import crude_ratio_of
+
+    return crude_ratio_of(study)
+
+

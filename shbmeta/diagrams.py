@@ -13,14 +13,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 
 from . import compare
+from .display import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from .estimation import behaviour
-from .estimation._rows import EffectRow, effect_rows
-from .plots import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_axes
-from .tables.study import ILLUSTRATIVE_MARK, Study
-from .wording._baselines import read_baseline
-from .wording._histories import Clause
-from .wording._thresholds import is_threshold
-from .wording.clauses import is_none, parse_history
+from .estimation.rows import EffectRow, effect_rows
+from .study.row import ILLUSTRATIVE_MARK
+from .study.study import Study
+from .wording.clauses import is_none, parse_history, read_baseline
+from .wording.phrases import is_threshold
+from .wording.statements import Clause
 from .wording.windows import LIFETIME, window_in_words
 
 _WIDTH = 6.0  # inches. With the book's type, a figure this wide can be read on a phone.
@@ -313,3 +313,11 @@ def _sweep_panel(ax: Axes, table: pd.DataFrame, measure: str, r_from_data: bool)
             color=line.get_color(),
             markerfacecolor="white",
         )
+
+
+def new_axes(ax: Axes | None, width: float = 6.4, height: float = 3.6) -> Axes:
+    """The axes given, or new ones of this size in inches."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=(width, height), layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

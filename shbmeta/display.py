@@ -10,6 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+PINK, SKY, RED = "#CC79A7", "#56B4E9", "#D55E00"
+GREY, INK = "#777777", "#222222"
+
 _Row = dict[Hashable, object]  # from a column's heading to the row's value
 
 _FIGURE_CHARACTERS = "0123456789.,-+e%<= ()†"

@@ -15,9 +15,9 @@ from .estimation.ideation import ScoreParameters
 from .model.ages import AGE_AT_RISK, Ages
 from .model.mixture import Parameters
 from .model.roots import Array
-from .tables.study import Study
-from .wording._arguments import as_history, as_years
-from .wording._histories import History
+from .study.study import Study
+from .wording.clauses import as_history, as_years
+from .wording.statements import History
 from .wording.windows import LIFETIME
 
 Seed = int | np.random.Generator

@@ -7,14 +7,13 @@ import math
 
 from ..display import Shown, figure, show
 from ..errors import InputError
-from ..estimation._notes import about_data, in_words
-from ..estimation._rows import EffectRow, effect_rows
 from ..estimation.effects import ENROLLED_R
 from ..estimation.fitting import fit
-from ..reporting._answers import smallest_cell
-from ..reporting._one_trial import Result, likelihood_ratio
-from ..synthesis._two_stage import FEW_EVENTS
-from ..tables.study import Study
+from ..estimation.notes import in_words, notes_on_data
+from ..estimation.rows import EffectRow, effect_rows
+from ..review.pooling.methods import FEW_EVENTS
+from ..review.report.answers import Result, likelihood_ratio, smallest_cell
+from ..study.study import Study
 
 _RESULT = "Result (95% interval)"
 
@@ -70,7 +69,7 @@ def side_by_side(study: Study, reported: str = "", r: float = 0.3) -> Shown:
     lines["The paper's analysis, over 1 year"] = _line(paper, paper_ratio)
     lines["Those enrolled, over 1 year"] = _line(enrolled, enrolled_ratio)
 
-    inputs = "; ".join(in_words(note.text) for note in about_data(study))
+    inputs = "; ".join(in_words(note.text) for note in notes_on_data(study))
     notes = [
         f"The paper's analysis: {_how(paper)}. Those enrolled: {_how(enrolled)}.",
         f"Inputs: {inputs or 'as given'}.",

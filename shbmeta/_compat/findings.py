@@ -13,15 +13,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..estimation._rows import effect_rows, row_labels
-from ..estimation.details import COUNTS, details
 from ..estimation.effects import Effects
-from ..reporting._findings import FITTED_COLUMNS, RANGE_OF_R, as_enrolled, main_rs
-from ..synthesis._two_stage import FEW_EVENTS
-from ..synthesis.curves import Counts
-from ..synthesis.pooling import pool
-from ..synthesis.selection import NothingToPool
-from ..synthesis.usual import hedges_g, mantel_haenszel
+from ..estimation.rows import COUNTS, details, effect_rows, row_labels
+from ..review.choosing.entries import NothingToPool
+from ..review.pooling.curves import Counts
+from ..review.pooling.methods import FEW_EVENTS
+from ..review.pooling.pool import pool
+from ..review.pooling.usual import hedges_g, mantel_haenszel
+from ..review.report.analyses import FITTED_COLUMNS, RANGE_OF_R, as_enrolled, main_rs
 from ..wording.windows import parse_window
 
 TWO_STAGE = {"rr": "log_rr", "d": "d", "neyman-rubin": "log_nr_rr"}

@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..plots import _draw_forest
-from ..reporting._forest import GREY as GREY
-from ..reporting._forest import INK as INK
-from ..reporting._forest import Forest, Heading, Kind, Line
-from ..synthesis import _scales
-from ..synthesis._scales import SCALES, Interval
+from ..display import GREY
+from ..display import INK as INK
+from ..review.intervals import SCALES, Interval, as_printed, ticks
+from ..review.plotting.forest import Forest, Heading, Kind, Line
+from ..review.plotting.plots import _draw_forest
 
 TITLES = {measure: SCALES[measure].title for measure in ("d", "g", "log_rr", "log_nr_rr")}
 
@@ -18,7 +17,7 @@ TITLES = {measure: SCALES[measure].title for measure in ("d", "g", "log_rr", "lo
 def printed(measure: str, value: float) -> str:
     """A value to two decimals, with a log relative risk as a relative risk."""
     kind = SCALES["log_rr"] if measure.startswith("log") else SCALES["d"]
-    return _scales.printed(kind, value)
+    return as_printed(kind, value)
 
 
 def with_interval(measure: str, row: Mapping[str, float]) -> str:
@@ -32,7 +31,7 @@ def scale(ax: Axes, measure: str, top: float = 1) -> None:
     ax.axvline(0, ymax=top, color=GREY, linewidth=0.8, zorder=0)
     ax.set_xlabel(TITLES[measure])
     if SCALES[measure].is_ratio:
-        marked = _scales.ticks(SCALES[measure], *ax.get_xlim())
+        marked = ticks(SCALES[measure], *ax.get_xlim())
         ax.set_xticks(list(marked), list(marked.values()))
 
 

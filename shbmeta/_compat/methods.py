@@ -7,17 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..synthesis import _by_likelihood, _cautions, _two_stage
-from ..synthesis._by_likelihood import NEEDS_ENROLLED as NEEDS_ENROLLED
-from ..synthesis._cautions import DOMINATES as DOMINATES
-from ..synthesis._lines import Line
-from ..synthesis._moderators import design as design
-from ..synthesis._two_stage import FEW_EVENTS as FEW_EVENTS
-from ..synthesis.choosing._choice import NO_EVENTS
-from ..synthesis.choosing._comparisons import comparison_of, share_out
-from ..synthesis.choosing._entries import Arm, Entry, entries_of_rows
-from ..synthesis.likelihood import Likelihood
-from ..synthesis.regression import Independent
+from ..estimation.regression import Independent
+from ..review.choosing.choice import NO_EVENTS
+from ..review.choosing.entries import Arm, Entry, entries_of_rows
+from ..review.choosing.people import comparison_of, share_out
+from ..review.pooling.likelihood import Likelihood
+from ..review.pooling.methods import DOMINATES as DOMINATES
+from ..review.pooling.methods import FEW_EVENTS as FEW_EVENTS
+from ..review.pooling.methods import NEEDS_ENROLLED as NEEDS_ENROLLED
+from ..review.pooling.methods import (
+    Line,
+    cautions_about_weight,
+    is_sparse,
+    prepare_comparisons,
+    prepare_rows,
+    unusable_by_likelihood,
+    unusable_in_two_stages,
+)
+from ..review.pooling.methods import design as design
 from .records import Record, as_row, groups
 
 
@@ -39,9 +46,9 @@ def unusable(rows: Sequence[Record], measure: str, method: str) -> Iterator[tupl
     """Each row that this method can do nothing with, and why."""
     typed = [as_row(row) for row in rows]
     if method == "gls":
-        reasons = _two_stage.unusable(typed, measure)
+        reasons = unusable_in_two_stages(typed, measure)
     else:
-        reasons = _by_likelihood.unusable(typed)
+        reasons = unusable_by_likelihood(typed)
     for arms in groups(rows, "trial", "kind", "con"):
         for row in arms:
             if row.position in reasons:
@@ -55,7 +62,7 @@ def two_stage(
 ) -> tuple[Independent | Likelihood, list[str], list[Record]]:
     """Each row's own estimate and bootstrap SE, for generalised least squares."""
     typed = [as_row(row) for row in rows]
-    prepared = _two_stage.prepare_rows(_entries(rows), typed, moderators, measure, v)
+    prepared = prepare_rows(_entries(rows), typed, moderators, measure, v)
     for line, row in zip(prepared.lines, rows, strict=True):
         _write(line, row)
     return prepared.data, prepared.terms, list(rows)
@@ -80,7 +87,7 @@ def by_likelihood(
                 records.append(Record(**vars(rows[share.rows[0].position]), split=len(shares) > 1))
 
     values = moderators.iloc[[record.place for record in records]]
-    prepared = _by_likelihood.prepare_comparisons(parts, values, rows[0].r_hyp, rows[0].horizon)
+    prepared = prepare_comparisons(parts, values, rows[0].r_hyp, rows[0].horizon)
     for line, record in zip(prepared.lines, records, strict=True):
         _write(line, record)
         record.label, record.design_effect = line.label, line.design_effect
@@ -111,10 +118,10 @@ def cautions(lines: Sequence[Record], measure: str, method: str, model: str) -> 
             ci_high=np.nan,
             risk=record.risk,
             flag=record.flag,
-            is_sparse=_two_stage.is_sparse(row),
+            is_sparse=is_sparse(row),
         )
         typed.append(line)
     weights = [record.weight for record in lines]
-    yield from _cautions.cautions(
+    yield from cautions_about_weight(
         typed, weights, measure=measure, method=method, model=model, horizon=lines[0].horizon
     )

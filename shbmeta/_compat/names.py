@@ -2,7 +2,7 @@
 
 import re
 
-from ..tables.names import SCALES, _words
+from ..study.names import SCALES, _words
 from ..wording.windows import MAX_WORDING
 
 _HARM = r"self ?(?:harm|injur|poison)\w*|nssi|dsh"

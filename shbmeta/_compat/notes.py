@@ -2,14 +2,20 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from ..estimation import _notes
-from ..estimation._codes import SEPARATOR as SEPARATOR
-from ..estimation._codes import Note
-from ..estimation._notes import SATURATED as SATURATED
-from ..estimation._notes import has_no_events as has_no_events
-from ..estimation._notes import in_words as in_words
-from ..estimation._rows import row_from_cells
-from ..tables.study import Study
+from ..estimation.bootstrap import notes_on_intervals
+from ..estimation.notes import SATURATED as SATURATED
+from ..estimation.notes import SEPARATOR as SEPARATOR
+from ..estimation.notes import (
+    Note,
+    notes_on_data,
+    notes_on_entry,
+    notes_on_fit,
+    notes_on_replicates,
+)
+from ..estimation.notes import has_no_events as has_no_events
+from ..estimation.notes import in_words as in_words
+from ..estimation.rows import row_from_cells
+from ..study.study import Study
 
 FRAGILE = "fragile"
 WARNING = "warning: "
@@ -22,24 +28,24 @@ def _texts(notes: Iterable[Note]) -> Iterator[str]:
 
 def about_entry(study: Study, population: str) -> Iterator[str]:
     """How the row, as it was entered, has been understood."""
-    return _texts(_notes.about_entry(study, population))
+    return _texts(notes_on_entry(study, population))
 
 
 def about_data(study: Study) -> Iterator[str]:
     """What is assumed about the row, whatever r is."""
-    return _texts(_notes.about_data(study))
+    return _texts(notes_on_data(study))
 
 
 def about_fit(
     study: Study, fitted: Mapping[str, float], r: float, horizon: str = "1 year"
 ) -> Iterator[str]:
     """What had to give for the row to be fitted at this r."""
-    return _texts(_notes.about_fit(study, fitted, r, horizon))
+    return _texts(notes_on_fit(study, fitted, r, horizon))
 
 
 def about_replicates(study: Study, total: int, failed: int, unattainable: int) -> Iterator[str]:
     """How the bootstrap fared."""
-    return _texts(_notes.about_replicates(study, total, failed, unattainable))
+    return _texts(notes_on_replicates(study, total, failed, unattainable))
 
 
 def about_intervals(fitted: Mapping[str, float]) -> Iterator[str]:
@@ -49,4 +55,4 @@ def about_intervals(fitted: Mapping[str, float]) -> Iterator[str]:
         for name in (effect, f"{effect}_low", f"{effect}_high"):
             if name in fitted:
                 cells[name] = fitted[name]
-    return _texts(_notes.about_intervals(row_from_cells(cells, {}, 0)))
+    return _texts(notes_on_intervals(row_from_cells(cells, {}, 0)))

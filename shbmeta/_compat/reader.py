@@ -6,20 +6,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ..errors import InputError
-from ..tables._loading import outcomes_in
-from ..tables._phrases import listed as listed
-from ..tables._phrases import numbered as numbered
-from ..tables._vocabulary import HEADINGS, phrase
-from ..tables.columns import COLUMNS, words
-from ..tables.reading import _records, _values
-from ..tables.reading._accounting import account_for
-from ..tables.reading._dialects import Dialect, dialect_of
-from ..tables.reading._heading_rows import likeness_of
-from ..tables.reading._headings import read_heading
-from ..tables.reading._layout import lay_out
-from ..tables.reading._records import Record, Table
-from ..tables.reading.sheets import Sheet
-from ..tables.study import Study
+from ..messages import listed as listed
+from ..messages import numbered as numbered
+from ..review.reading.account import account_for
+from ..review.reading.headings import Dialect, dialect_of, read_heading
+from ..review.reading.layout import lay_out
+from ..review.reading.read import completed, outcomes_in, trials_of_export, with_outcomes_chosen
+from ..review.reading.records import Record, Table, named, table_of
+from ..review.reading.sheets import Sheet, likeness_of
+from ..study.columns import COLUMNS, words
+from ..study.names import HEADINGS, phrase
+from ..study.study import Study
 
 OURS = "ours"
 REVMAN = Dialect.REVMAN.in_words
@@ -68,7 +65,7 @@ class Draft:
     def __init__(self, sheet: Sheet, renames: Mapping[str, str]) -> None:
         layout = lay_out(sheet, renames)
         self._block = layout.blocks[0]
-        self._take(_records.table_of(sheet, replace(layout, blocks=(self._block,))))
+        self._take(table_of(sheet, replace(layout, blocks=(self._block,))))
         self.sheet = sheet
         self.dialect = _name(layout.dialect)
         self.foreign = layout.is_foreign
@@ -145,17 +142,17 @@ class Draft:
 
     def named(self, numbers: Iterable[int]) -> str:
         """Rows by their numbers and their trials."""
-        return _records.named([self._record(self.rows[number], number) for number in numbers])
+        return named([self._record(self.rows[number], number) for number in numbers])
 
 
 def read_export(draft: Draft) -> None:
     """Leave only the trials of an export, each given once."""
-    draft._take(_values.trials_of_export(draft._as_table()))
+    draft._take(trials_of_export(draft._as_table()))
 
 
 def choose_outcomes(draft: Draft, wanted: str | Sequence[str] | None) -> None:
     """Keep the outcomes that are asked for, or raise the question of which are wanted."""
-    table = _values.with_outcomes_chosen(draft._as_table(), outcomes_in(wanted))
+    table = with_outcomes_chosen(draft._as_table(), outcomes_in(wanted))
     if len(table.problems) > len(draft.problems):
         raise InputError(table.problems[-1])
     draft._take(table)
@@ -163,7 +160,7 @@ def choose_outcomes(draft: Draft, wanted: str | Sequence[str] | None) -> None:
 
 def derive(draft: Draft, followup: str | None) -> None:
     """Complete the draft's rows. ``followup`` is the window of those that have none."""
-    draft._take(_values.completed(draft._as_table(), followup))
+    draft._take(completed(draft._as_table(), followup))
 
 
 def studies_of(draft: Draft, skip_incomplete: bool) -> tuple[Study, ...]:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..estimation._columns import ADDED as ADDED
-from ..estimation._columns import ESTIMATES as ESTIMATES
-from ..estimation._rows import (
+from ..estimation.rows import ADDED as ADDED
+from ..estimation.rows import ESTIMATES as ESTIMATES
+from ..estimation.rows import (
     EffectRow,
     cells_of,
     covariance_matrix,
     effect_rows,
-    grouped_by,
     row_from_cells,
     row_labels,
 )
+from ..messages import grouped_by
 
 TEXT = ("study", "arm", "outcome", "status", "notes", "outcome_family", "cov_d", "cov_log_rr")
 _COLUMNS = tuple(cells_of(EffectRow()))

@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..estimation._rows import effect_rows
-from ..synthesis.choosing._choice import decide, screen
-from ..synthesis.choosing._comparisons import every_comparison
-from ..synthesis.choosing._doubts import doubts_about
-from ..synthesis.choosing._entries import entries_of_rows
-from ..synthesis.choosing._verdicts import RowsWait, nothing_to_pool
-from ..tables.names import name_key
+from ..estimation.rows import effect_rows
+from ..review.choosing.choice import decide, doubts_about, screen
+from ..review.choosing.entries import RowsWait, entries_of_rows, nothing_to_pool
+from ..review.choosing.people import every_comparison
+from ..study.names import name_key
 from .records import Record, records
 
 

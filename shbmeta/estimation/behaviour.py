@@ -23,7 +23,7 @@ from scipy.optimize import elementwise
 from ..model import mixture
 from ..model.mixture import POISSON_ALPHA
 from ..model.roots import FALLBACK, Array, Values, distinct, rising_root
-from ..tables.study import Study
+from ..study.study import Study
 from . import quartiles
 from .equations import (
     LOG_ALPHAS,

@@ -3,20 +3,31 @@
 Each replicate is a whole trial of the real one's size, under its criterion, and is analysed exactly
 as the real one was. The SD of an effect over the replicates is its standard error. Rows that share
 a control arm share that arm's draws, and so their effects have a covariance.
+
+From bootstrap replicates to a row's SEs, intervals and covariances. See "The bootstrap".
+
+A design effect D multiplies every variance by D, and so every SE, and the distance from an
+estimate to each end of its interval, by sqrt(D). That allowance for clusters is ours.
 """
 
 import hashlib
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 from types import ModuleType
 
 import numpy as np
 from scipy import special
 
+from ..model import mixture
 from ..model.roots import Array
-from ..tables.study import Study
+from ..study.study import Study
+from ..wording.windows import parse_window
 from . import behaviour, ideation
 from .draws import Figures, Fitted, draw_events, draw_scores
+from .notes import Note, NoteCode, notes_on_replicates, worded
+from .rows import EffectRow
 
 # These bound the memory that is used.
 _REPLICATES_AT_ONCE = 2_000
@@ -176,3 +187,148 @@ def covariance(replicates: Sequence[Array]) -> Array:
     if complete.shape[1] < 3 or (complete.std(axis=1) == 0).any():
         return np.diag(errors**2)
     return np.corrcoef(complete) * np.outer(errors, errors)
+
+
+def with_uncertainty(studies: Sequence[Study], rows: Sequence[EffectRow]) -> list[EffectRow]:
+    """These fitted rows, which have one r and share a control arm, with the bootstrap's results."""
+    models = [asdict(row.parameters) for row in rows]
+    drawn = draw(studies, models, rows[0].replicates, rows[0].seed)
+
+    refits = []
+    finished = []
+    for study, row, figures in zip(studies, rows, drawn, strict=True):
+        solved = as_reported(refit(study, figures, row.r_hyp), row)
+        row = _with_errors_of_d(row, solved)
+        if not row.is_score:
+            solved = {**solved, "log_nr_rr": np.log(solved["nr_rr"])}
+            row = _with_errors_of_ratios(row, solved)
+        refits.append(solved)
+        finished.append(_with_record_of_bootstrap(study, row, solved))
+
+    if len(finished) > 1:
+        return _with_covariances(finished, refits)
+    return finished
+
+
+def _with_errors_of_d(row: EffectRow, refit: Figures) -> EffectRow:
+    widening = math.sqrt(row.design_effect)
+    # Scores need the correction for bias, and it harms sparse counts: see "Does it work?".
+    low, high = interval(row.d, refit["d"], correct_bias=row.is_score)
+    if widening > 1:
+        low = row.d + widening * (low - row.d)
+        high = row.d + widening * (high - row.d)
+    se = widening * standard_error(refit["d"])
+    return replace(row, se_d=se, d_low=low, d_high=high)
+
+
+def _with_errors_of_ratios(row: EffectRow, refit: Figures) -> EffectRow:
+    widening = math.sqrt(row.design_effect)
+    rr_low, rr_high = _interval_of_ratio(row.rr, refit["rr"], widening)
+    nr_rr_low, nr_rr_high = _interval_of_ratio(row.nr_rr, refit["nr_rr"], widening)
+    return replace(
+        row,
+        se_rr=widening * standard_error(refit["rr"]),
+        se_log_rr=widening * standard_error(refit["log_rr"]),
+        rr_low=rr_low,
+        rr_high=rr_high,
+        se_nr_rr=widening * standard_error(refit["nr_rr"]),
+        se_log_nr_rr=widening * standard_error(refit["log_nr_rr"]),
+        nr_rr_low=nr_rr_low,
+        nr_rr_high=nr_rr_high,
+    )
+
+
+def _interval_of_ratio(ratio: float, replicates: Array, widening: float) -> tuple[float, float]:
+    """The percentile interval, widened on the log scale."""
+    limits = np.array(interval(ratio, replicates))
+    if widening > 1:
+        limits = ratio * (limits / ratio) ** widening
+    return float(limits[0]), float(limits[1])
+
+
+def _with_record_of_bootstrap(study: Study, row: EffectRow, refit: Figures) -> EffectRow:
+    """The row with the numbers of replicates that failed or fell back, and notes on both."""
+    failed = int(np.isnan(refit["d"]).sum())
+    unattainable = int(refit["unattainable"].sum())
+    notes = (
+        *row.notes,
+        *notes_on_replicates(study, row.replicates, failed, unattainable),
+        *notes_on_intervals(row),
+    )
+    return replace(row, replicates_failed=failed, replicates_unattainable=unattainable, notes=notes)
+
+
+def _with_covariances(rows: Sequence[EffectRow], refits: Sequence[Figures]) -> list[EffectRow]:
+    """Rows that share a control arm, each with its covariances with the others."""
+    linked = []
+    for row, cov_d in zip(rows, _covariances(rows, refits, "d"), strict=True):
+        linked.append(replace(row, cov_d=cov_d))
+    if rows[0].is_score:
+        return linked
+
+    of_log_rr = _covariances(rows, refits, "log_rr")
+    of_log_nr_rr = _covariances(rows, refits, "log_nr_rr")
+    for i, row in enumerate(linked):
+        linked[i] = replace(row, cov_log_rr=of_log_rr[i], cov_log_nr_rr=of_log_nr_rr[i])
+    return linked
+
+
+def _covariances(
+    rows: Sequence[EffectRow], refits: Sequence[Figures], effect: str
+) -> list[dict[int, float]]:
+    """For each row, one effect's covariance with each other row, by that row's ``input_row``."""
+    replicates = [refit[effect] for refit in refits]
+    widenings = np.sqrt([row.design_effect for row in rows])
+    matrix = covariance(replicates) * np.outer(widenings, widenings)
+    by_row = []
+    for i in range(len(rows)):
+        with_others = {}
+        for j, other in enumerate(rows):
+            if j != i:
+                with_others[other.input_row] = float(matrix[i, j])
+        by_row.append(with_others)
+    return by_row
+
+
+def as_reported(solved: Figures, row: EffectRow) -> Figures:
+    """What ``solve`` found, with its effects over the row's horizon and d positive for benefit.
+
+    ``solve`` works over one year. Over H years the formulas are the same, with every rate
+    multiplied by H. Only r stays as it is, since it always correlates two periods of one year.
+    Scores have no window.
+    """
+    reported = dict(solved)
+    years = parse_window(row.horizon)
+    if years != 1 and not row.is_score:
+        with np.errstate(all="ignore"):
+            over_horizon = mixture.one_year(
+                solved["alpha"],
+                years * solved["rate_base"],
+                years * solved["rate_con"],
+                years * solved["rate_exp"],
+            )
+        reported.update(over_horizon)
+        reported["r"] = solved["r"]
+    reported["d"] = row.sign * reported["d"]
+    return reported
+
+
+def notes_on_intervals(row: EffectRow) -> list[Note]:
+    """A warning if an interval misses its own estimate."""
+    intervals = [
+        ("d", row.d, row.d_low, row.d_high),
+        ("the RR", row.rr, row.rr_low, row.rr_high),
+        ("the Neyman-Rubin RR", row.nr_rr, row.nr_rr_low, row.nr_rr_high),
+    ]
+    missed = []
+    for name, estimate, low, high in intervals:
+        if low > estimate + 1e-9 or high < estimate - 1e-9:
+            missed.append(name)
+    if not missed:
+        return []
+    detail = (
+        f"the interval excludes the estimate for {' and '.join(missed)}, because trials drawn "
+        "from the fitted model do not resemble this one. Trust neither, and check the baseline "
+        "figures"
+    )
+    return [worded(NoteCode.INTERVAL_MISSES_ESTIMATE, detail)]

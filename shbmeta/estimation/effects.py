@@ -1,8 +1,11 @@
-"""The result of the first stage, which the second pools. See "The effects table"."""
+"""Effects in words and in a short table: what an ``Effects`` shows of itself.
 
+The result of the first stage, which the second pools. See "The effects table".
+"""
+
+import math
 import os
-import re
-import zipfile
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,21 +14,163 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..display import Displayed, Shown
+from ..display import Displayed, Shown, figure, show, span
 from ..errors import InputError, shown
+from ..files import effects_table_in, save_effects_table
 from ..model.mixture import Parameters
-from ..tables import saving
-from ..tables.table import Studies
-from ._codes import NoteCode, notes_cell
-from ._columns import ADDED as ADDED
-from ._columns import ESTIMATES as ESTIMATES
-from ._rows import EffectRow, covariance_matrix, effect_rows, matching_r, row_labels
-from ._summary import ENROLLED_R as ENROLLED_R
-from ._summary import POPULATIONS as POPULATIONS
-from ._summary import assumed_in_reading, remarks_on, sentence_on, summary_of
-from ._table import read_table
-from .details import details
+from ..study.row import ILLUSTRATIVE_MARK, caveats_on
+from ..study.studies import Studies
 from .ideation import ScoreParameters
+from .notes import SEPARATOR, WARNINGS, Note, NoteCode, in_words, notes_cell
+from .rows import EffectRow, covariance_matrix, details, effect_rows, matching_r, row_labels
+
+POPULATIONS = {"source": "in the source population", "enrolled": "among those enrolled"}
+ENROLLED_R = 0.65  # the r among those enrolled that real cohorts support: see "Against real data"
+_LOW_R = 0.5  # among those enrolled, an r below this gets a reminder of ENROLLED_R
+
+
+def assumed_in_reading(rows: Sequence[EffectRow], studies: Studies | None) -> Sequence[str]:
+    """What the reader assumed about the study table as a whole.
+
+    Without the studies, only the caveats that follow from the rows' own columns can be given.
+    """
+    if studies is not None:
+        return studies.account.assumptions
+    return caveats_on((row.study, row.carried) for row in rows if row.followup)
+
+
+def summary_of(rows: Sequence[EffectRow], assumptions: Sequence[str]) -> Shown:
+    """A rounded table, with warnings above it, and the assumptions and other notes beneath."""
+    labels = row_labels(rows)
+    bootstrapped = any(row.replicates for row in rows)
+    lines = []
+    for label, row in zip(labels, rows, strict=True):
+        lines.append(_line(label, row, bootstrapped))
+
+    table = pd.DataFrame(lines)
+    is_filled = (table != "").any()
+    table = table.loc[:, is_filled]
+    if len(set(labels)) == 1:
+        table = table.drop(columns="Study")
+
+    remarks = remarks_on(rows, set(NoteCode) - set(WARNINGS))
+    warnings = remarks_on(rows, WARNINGS, details_only=True)  # the display adds "Warning"
+    return show(table, *_captions(rows), *assumptions, *remarks, warnings=warnings)
+
+
+def _line(label: str, row: EffectRow, bootstrapped: bool) -> dict[str, str]:
+    """A row's cells, by heading."""
+    if row.is_fragile and row.status == "ok":
+        status = "fragile"
+    elif row.is_fragile:
+        status = f"{row.status}, fragile"
+    else:
+        status = row.status
+    interval = " (95% interval)" if bootstrapped else ""
+    return {
+        "Study": label,
+        "r": f"{row.r_hyp:g}",
+        "Status": status,
+        f"d{interval}": _with_limits(row.d, row.d_low, row.d_high),
+        f"RR{interval}": _with_limits(row.rr, row.rr_low, row.rr_high),
+        "Neyman–Rubin RR": figure(row.nr_rr),
+    }
+
+
+def _with_limits(estimate: float, low: float, high: float, lead: str = "") -> str:
+    """An estimate, with its interval in brackets if it has one."""
+    limits = span(low, high)
+    if not limits:
+        return figure(estimate)
+    return f"{figure(estimate)} ({lead}{limits})"
+
+
+def _captions(rows: Sequence[EffectRow]) -> list[str]:
+    """Whom the table describes and over how long, and what its marks mean."""
+    population = rows[0].population
+    if all(row.is_score for row in rows):
+        about = f"Effects {POPULATIONS[population]}."
+    else:
+        about = f"Effects over {rows[0].horizon} {POPULATIONS[population]}."
+    if population == "enrolled" and all(row.r_hyp < _LOW_R for row in rows):
+        about += f" After a crisis, real cohorts call for a higher r, near {ENROLLED_R}."
+
+    captions = [about]
+    if any(row.is_fragile for row in rows):
+        captions.append("A fragile fit lies at the edge of the model, so do not rely on its d.")
+    return captions
+
+
+def remarks_on(
+    rows: Sequence[EffectRow], codes: Collection[NoteCode], details_only: bool = False
+) -> list[str]:
+    """A line for each study row that has notes with these codes.
+
+    The notes that hold at every r come first, and then the rest, r by r.
+    """
+
+    def listed(notes: Sequence[Note]) -> str:
+        texts = []
+        for note in notes:
+            if note.code in codes:
+                texts.append(note.detail if details_only else note.text)
+        return SEPARATOR.join(texts)
+
+    fits_by_label: dict[str, list[EffectRow]] = {}
+    for label, row in zip(row_labels(rows), rows, strict=True):
+        fits_by_label.setdefault(label, []).append(row)
+
+    lines = []
+    for label, fits in fits_by_label.items():
+        at_every_r = []
+        for note in fits[0].notes:
+            if all(note in row.notes for row in fits):
+                at_every_r.append(note)
+        parts = []
+        if listed(at_every_r):
+            parts.append(listed(at_every_r))
+        for row in fits:
+            own = listed([note for note in row.notes if note not in at_every_r])
+            if own:
+                parts.append(f"At r = {row.r_hyp:g}: {own}")
+        if NoteCode.ILLUSTRATIVE in codes:  # that note says what the mark does
+            label = label.removesuffix(ILLUSTRATIVE_MARK)
+        if parts:
+            lines.append(f"{label}: {in_words('. '.join(parts))}.")
+    return lines
+
+
+def sentence_on(row: EffectRow) -> str:
+    """The row's result, worded for a paper, with its assumptions."""
+    name = f"{row.study}, {row.arm}" if row.arm else row.study
+    notes = in_words(notes_cell(row.notes))
+    if row.status == "no_solution":
+        return f"{name} could not be fitted: {notes}."
+    has_empty_arm = row.has_note(NoteCode.EMPTY_ARM)
+
+    def stated(estimate: float, low: float, high: float) -> str:
+        if has_empty_arm:
+            return figure(estimate)
+        return _with_limits(estimate, low, high, lead="95% interval ")
+
+    text = (
+        f"In {name}, {POPULATIONS[row.population]} and at a correlation of {figure(row.r, 2)}, "
+        f"Cohen's d was {stated(row.d, row.d_low, row.d_high)}"
+    )
+    if not math.isnan(row.rr):
+        text += (
+            f", the relative risk {stated(row.rr, row.rr_low, row.rr_high)} and the Neyman-Rubin "
+            f"relative risk {stated(row.nr_rr, row.nr_rr_low, row.nr_rr_high)}, for risks over "
+            f"{row.horizon} of {figure(100 * row.q_exp)}% with the intervention and "
+            f"{figure(100 * row.q_con)}% without"
+        )
+    text += "."
+    if has_empty_arm:
+        text += " No interval is given, because the bootstrap's fails when an arm has no events."
+    if notes:
+        text += f" Notes: {notes}."
+    return text
+
 
 POOLABLE = ("d", "log_rr", "log_nr_rr")
 
@@ -254,22 +399,7 @@ class Effects(Displayed):
         >>> import shbmeta
         >>> shbmeta.fit(shbmeta.trials()["Asarnow 2017"], replicates=0).save("effects.csv")
         """
-        path = Path(path)
-        saving.check_output(path, saving.TABLE_SUFFIXES, self.source, is_effects_file)
-        saving.write_whole(path, saving.table_bytes(self._table, path.suffix))
-
-
-def is_effects_file(path: Path) -> bool:
-    """Whether the file holds effects, and no other sheet of the user's."""
-    try:
-        read_effects(path)
-    except InputError:
-        return False
-    if not zipfile.is_zipfile(path):
-        return True
-    with zipfile.ZipFile(path) as book:
-        sheets = [name for name in book.namelist() if re.match(r"xl/\w+sheets/[^/]+$", name)]
-    return len(sheets) == 1
+        save_effects_table(self._table, Path(path), self.source)
 
 
 def read_effects(path: str | os.PathLike) -> Effects:
@@ -293,7 +423,23 @@ def read_effects(path: str | os.PathLike) -> Effects:
     'Asarnow 2017'
     """
     try:
-        table = read_table(Path(path))
+        table = effects_table_in(Path(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Effects(table, source=Path(path).absolute())
+
+
+def fit_in_words(row: EffectRow) -> str:
+    """How far the fit can be trusted, in words that can follow "the fit is"."""
+    if row.status == "no_solution":
+        return "not possible"
+    at_r = f"at r = {figure(row.r, 2)}"
+    if row.status == "r_unattainable":
+        return f"a fallback {at_r}"
+    if row.status == "r_from_data" and row.is_fragile:
+        return f"fragile {at_r}, with the IQR out of reach"
+    if row.status == "r_from_data":
+        return f"exact {at_r}, from the quartiles"
+    if row.is_fragile:
+        return f"fragile {at_r}"
+    return f"exact {at_r}"

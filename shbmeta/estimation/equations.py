@@ -24,7 +24,7 @@ import numpy as np
 from ..model import mixture
 from ..model.history import question
 from ..model.roots import Array, Values, rising_root
-from ..tables.study import Study
+from ..study.study import Study
 
 MIN_ALPHA = 0.001
 

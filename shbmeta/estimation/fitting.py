@@ -1,4 +1,9 @@
-"""The first stage: from a study table to effects with standard errors."""
+"""Telling an argument that was left out from one that was given.
+
+The first stage: from a study table to effects with standard errors.
+
+A study's effects at each r, before the bootstrap. See "Four equations in four unknowns".
+"""
 
 import math
 import numbers
@@ -9,20 +14,26 @@ import numpy as np
 from tqdm import tqdm
 
 from ..errors import MAX_CORRELATIONS, MAX_REPLICATES, InputError, shown
-from ..tables.columns import BASELINE_FIGURES
-from ..tables.names import name_key
-from ..tables.study import Study
-from ..tables.table import Source, read
+from ..files import studies_in
+from ..messages import grouped_by
+from ..study.columns import BASELINE_FIGURES
+from ..study.names import name_key
+from ..study.studies import Source
+from ..study.study import Study
 from ..wording.windows import LIFETIME, parse_window
-from . import _notes, bootstrap
-from ._codes import NoteCode
-from ._defaults import Default
-from ._estimates import fit_at_each_r
-from ._rows import EffectRow, distinct_rs, grouped_by
-from ._table import table_of
-from ._uncertainty import with_uncertainty
-from .effects import ENROLLED_R as ENROLLED_R
+from . import bootstrap
+from .bootstrap import as_reported, with_uncertainty
 from .effects import POPULATIONS, Effects
+from .notes import NoteCode, has_no_events, notes_on_data, notes_on_entry, notes_on_fit, worded
+from .rows import EffectRow, distinct_rs, table_of
+
+
+class Default(str):
+    """The default of an argument, which can thus be told from the same text given by the user.
+
+    None would be plainer, but the defaults in a released signature do not change.
+    """
+
 
 _ONE_YEAR = Default("1 year")
 
@@ -77,7 +88,7 @@ def fit(
     0.695
     """
     rs = check_options(r, replicates, seed, population, horizon)
-    entered = read(studies)
+    entered = studies_in(studies)
     request = EffectRow(
         population=population,
         horizon=" ".join(horizon.split()),
@@ -142,7 +153,7 @@ def _starting_row(request: EffectRow, entered: Study, analysed: Study) -> Effect
 
     ``analysed`` is the study as it will be fitted, which may have lost its criterion.
     """
-    notes = _notes.about_entry(entered, request.population) + _notes.about_data(analysed)
+    notes = notes_on_entry(entered, request.population) + notes_on_data(analysed)
     notes.sort(key=lambda note: note.code != NoteCode.ILLUSTRATIVE)  # that one comes first
     figures = entered.figures
     return replace(
@@ -165,7 +176,7 @@ def _starting_row(request: EffectRow, entered: Study, analysed: Study) -> Effect
         events_con=_or_nan(figures.get("events_con", entered.events_con)),
         mean_con=_or_nan(entered.mean_con),
         sd_con=_or_nan(entered.sd_con),
-        no_events=_notes.has_no_events(entered),
+        no_events=has_no_events(entered),
         notes=tuple(notes),
     )
 
@@ -229,3 +240,41 @@ def check_options(
     if problems:
         raise InputError(*problems)
     return distinct_rs(given)
+
+
+def fit_at_each_r(study: Study, start: EffectRow, rs: Sequence[float]) -> list[EffectRow]:
+    """A copy of ``start`` for each r, with the fitted model, its effects and its notes added."""
+    model = bootstrap.model_of(study)
+    figures = {}
+    for column, value in study.figures.items():
+        figures[column] = np.full(len(rs), float(value))
+    solved = model.solve(study, figures, np.array(rs), find_r_max=True)
+    solved = as_reported(solved, start)
+
+    rows = []
+    for place, r in enumerate(rs):
+        fitted = {name: values[place].item() for name, values in solved.items()}
+        status = _status(fitted)
+        if status != "no_solution":
+            notes = notes_on_fit(study, fitted, r, start.horizon)
+        elif math.isfinite(fitted["r"]):  # the model was fitted, but d has no value at the horizon
+            reason = f"everyone has an event within {start.horizon}. Try a shorter horizon"
+            notes = [worded(NoteCode.NO_SOLUTION, reason)]
+        else:
+            notes = [worded(NoteCode.NO_SOLUTION, model.why_unsolved(study, r))]
+
+        results = dict(fitted)
+        for name in ("unattainable", "iqr"):  # the status and the notes have these
+            results.pop(name, None)
+        rows.append(replace(start, r_hyp=r, status=status, notes=(*start.notes, *notes), **results))
+    return rows
+
+
+def _status(fitted: dict[str, float]) -> str:
+    if math.isnan(fitted["d"]):
+        return "no_solution"
+    if "iqr" in fitted:
+        return "r_from_data"
+    if fitted["unattainable"]:
+        return "r_unattainable"
+    return "ok"

@@ -26,7 +26,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..model.roots import FALLBACK, Array, Values, rising_root
-from ..tables.study import Study
+from ..study.study import Study
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..model.history import Question, count_below, question
 from ..model.roots import FALLBACK, Array, distinct, rising_root
-from ..tables.study import Study
+from ..study.study import Study
 from .equations import LOG_ALPHAS, baseline_level, from_scan, scan_baseline, to_rate
 
 _PLAUSIBLE = 2.0  # an IQR further than this factor from any that the model allows is refused

@@ -25,12 +25,11 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
-from ..wording._arguments import as_history, as_years
-from ..wording._histories import History
+from ..wording.clauses import as_history, as_years
+from ..wording.statements import History
 from ..wording.windows import LIFETIME
-from ._averaging import Statistic
 from .ages import AGE_AT_RISK, Ages
-from .expansion import Expansion
+from .expansion import Expansion, Statistic
 from .mixture import finite
 from .roots import Array, Values
 

@@ -2,20 +2,30 @@
 
 A wording that could mean two things is read one way, with a doubt that says which. A wording
 that the model cannot express is refused.
+
+What a trial reports about baseline, such as ``>=1 in lifetime`` or ``mean in 1 year``.
+
+Arguments that a function takes either in words or already read.
 """
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
 from ..errors import MAX_CLAUSES, InputError, shown
-from ._histories import Clause, History, Reading
-from ._phrases import Slot, Slots, own_words, refusal, split_clauses
-from ._presenting import counting, states_an_event_at_enrolment, with_that_event
-from ._statements import Statement, read_statement
-from ._thresholds import is_threshold
-from .windows import LIFETIME, fold
+from .phrases import ACT, IN, SIGNS, Slot, Slots, is_threshold, own_words, refusal, split_clauses
+from .statements import (
+    Clause,
+    History,
+    Reading,
+    Statement,
+    counting,
+    read_statement,
+    states_an_event_at_enrolment,
+    with_that_event,
+)
+from .windows import LIFETIME, SPELT, fold, parse_window, value
 
 _NO_CRITERION = re.compile(
     r"(?:none|nil|not applicable|no (?:entry )?(?:criteri(?:on|a)|restrictions?))?\.?"
@@ -215,3 +225,76 @@ def _doubt_about_a_bare_number(statement: Statement) -> str:
         f"{shown(statement.own_words)} is read as exactly {statement.clause.low}: "
         "write 'at least' or 'exactly'"
     )
+
+
+BASELINE_HELP = (
+    "What is known about baseline: a history, 'mean in <window>', 'median in <window>', "
+    "'assumed rate', 'mean score' or 'same as control'. Blank is 'same as control'."
+)
+_KINDS_WITH_NO_WINDOW = ("assumed rate", "mean score", "same as control")
+_COULD_BE_A_HISTORY = re.compile(rf"[0-9]|\b(?:{ACT}|{IN}|ideation|ever|lifetime)\b")
+
+_SHORTHAND = SIGNS | {  # a spelling, and the words that it replaces
+    "0": "no",
+    "in": "within",
+    "lifetime": "life[ -]time",
+    "enrolment": "enrollment",
+    " and ": "&",
+    "": "the|last|past",
+}
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The ``baseline`` column, parsed.
+
+    ``kind`` is "history", which comes with a ``history``; "mean" or "median", which come with a
+    ``window`` in years; or "assumed rate", "mean score" or "same as control".
+    """
+
+    kind: str
+    history: History | None = None
+    window: float = 0.0
+
+
+def plain(text: str) -> str:
+    """Lower-case the text, and put its signs, numbers and windows into the shorthand's spelling."""
+    _, words = fold(text)
+    words = re.sub(rf"\b{SPELT}", lambda number: f"{value(number[0]):g}", words)
+    for spelling, pattern in _SHORTHAND.items():
+        whole_words = rf"(?:\b|(?![a-z]))(?:{pattern})(?:\b|(?<![a-z]))"
+        words = re.sub(whole_words, spelling, words)
+    return " ".join(words.split())
+
+
+def read_baseline(text: str, presenting: bool = False) -> tuple[Baseline, Reading]:
+    """A baseline and how it was read, in a cohort that may have been enrolled at an event."""
+    words = plain(text) or "same as control"
+    if words in _KINDS_WITH_NO_WINDOW:
+        return Baseline(words), Reading(History())
+    if is_none(text) or not _COULD_BE_A_HISTORY.search(words):
+        raise InputError(f"{shown(text)} is not a kind of baseline. {BASELINE_HELP}")
+
+    reading = read_history(text, presenting, summarised=True)
+    if not reading.summary:
+        return Baseline("history", reading.history), reading
+    counted = reading.history.clauses[0]
+    if counted.before:
+        raise InputError(f"{shown(text)} does not reach up to enrolment. {BASELINE_HELP}")
+    return Baseline(reading.summary, window=counted.window), reading
+
+
+def parse_baseline(text: str) -> Baseline:
+    """Read the ``baseline`` column of a cohort that was not enrolled at an event."""
+    baseline, _ = read_baseline(text)
+    return baseline
+
+
+def as_history(history: History | str) -> History:
+    """A history, from itself or from its wording."""
+    return parse_history(history) if isinstance(history, str) else history
+
+
+def as_years(window: float | str) -> float:
+    """A window's years, from that number or from its wording."""
+    return parse_window(window) if isinstance(window, str) else window

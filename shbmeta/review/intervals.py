@@ -1,0 +1,286 @@
+"""The scales on which effects are pooled, and how each is named, printed and marked on an axis.
+
+A ratio is pooled and placed as its logarithm, but a reader is only ever shown the ratio.
+
+What an interval allows us to say, in words.
+
+No claim turns on whether a limit is just above or just below no effect. A limit is put into words
+as a size, and any size close to no effect is "almost no difference".
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import pandas as pd
+
+from ..model.roots import Array
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A measure of effect. No effect is 0 on every scale."""
+
+    name: str
+    heading: str  # of a column of estimates
+    subject: str  # what the intervention changes, as a sentence names it
+    is_ratio: bool
+
+    @property
+    def title(self) -> str:
+        """The name of an axis, with the direction of benefit."""
+        benefit = "below 1" if self.is_ratio else "positive"
+        return f"{self.name} ({benefit} is benefit)"
+
+
+SCALES = {
+    "d": Scale("Cohen's d", "Cohen's d", "outcomes", is_ratio=False),
+    "g": Scale("Hedges' g", "Hedges' g", "scores", is_ratio=False),
+    "log_rr": Scale("Relative risk", "Relative risk", "a risk", is_ratio=True),
+    "log_nr_rr": Scale("Neyman–Rubin relative risk", "Neyman–Rubin RR", "a risk", is_ratio=True),
+    "log_rate_ratio": Scale("Ratio of rates", "Ratio of rates", "a rate", is_ratio=True),
+}
+RELATIVE_RISK = SCALES["log_rr"]
+
+_CLOSE = 0.01  # to no effect
+_LARGEST_RATIO = 1000
+_SMALLEST_RATIO = 0.005  # anything less would be rounded to 0.00
+
+
+def logarithm(ratio: float) -> float:
+    """The log of a ratio, which is 0 where the intervention arm had no events."""
+    if ratio == 0:
+        return -math.inf
+    return math.log(ratio)
+
+
+def as_printed(scale: Scale, value: float, decimals: int = 2) -> str:
+    """A value on the scale pooled, as a reader should see it."""
+    if math.isnan(value):
+        return "none"
+    if value == math.inf:
+        return "∞"
+    if value == -math.inf:
+        return "0" if scale.is_ratio else "-∞"
+    if scale.is_ratio:
+        if value >= math.log(_LARGEST_RATIO):
+            return ">999"
+        if value < math.log(_SMALLEST_RATIO):
+            return "<0.01"
+        value = math.exp(value)
+    # The inner rounding stops the last bit from settling a tie, and adding 0 removes a "-0.00".
+    rounded = round(round(value, 9), decimals) + 0
+    return f"{rounded:.{decimals}f}"
+
+
+def printed_limit(scale: Scale, value: float) -> str:
+    """The limit of an interval. Close to no effect, a third decimal shows how close."""
+    if abs(value) < _CLOSE:
+        return as_printed(scale, value, decimals=3).removesuffix("0")
+    return as_printed(scale, value)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate and its 95% limits, on the scale pooled."""
+
+    scale: Scale
+    estimate: float
+    low: float
+    high: float
+
+    @classmethod
+    def of_ratios(
+        cls, estimate: float, low: float, high: float, scale: Scale = RELATIVE_RISK
+    ) -> "Interval":
+        """From three ratios."""
+        return cls(scale, logarithm(estimate), logarithm(low), logarithm(high))
+
+    @classmethod
+    def of_row(cls, scale: Scale, row: pd.Series) -> "Interval":
+        """From a row of a pooled result's ``table`` or ``rows``."""
+        return cls(scale, float(row["estimate"]), float(row["ci_low"]), float(row["ci_high"]))
+
+    @property
+    def point(self) -> str:
+        """The estimate alone, such as ``0.79``."""
+        return as_printed(self.scale, self.estimate)
+
+    @property
+    def limits(self) -> str:
+        """The limits alone, such as ``0.59 to 1.05``."""
+        return f"{printed_limit(self.scale, self.low)} to {printed_limit(self.scale, self.high)}"
+
+    @property
+    def in_detail(self) -> str:
+        """The estimate and limits with one more decimal, for a slope, which may be small."""
+        estimate, low, high = (
+            as_printed(self.scale, value, decimals=3)
+            for value in (self.estimate, self.low, self.high)
+        )
+        return f"{estimate} ({low} to {high})"
+
+    def __str__(self) -> str:
+        return f"{self.point} ({self.limits})"
+
+
+def round_numbers(low: float, high: float, most: int) -> Array:
+    """Evenly spaced round numbers that cover a range, in at most ``most`` steps."""
+    rough_step = (high - low) / most
+    power_of_ten = 10.0 ** math.floor(math.log10(rough_step))
+    step = min(m * power_of_ten for m in (1, 2, 5, 10) if m * power_of_ten >= rough_step)
+    return step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+
+
+def _round_ratios(low: float, high: float) -> Array:
+    """Round ratios for an axis between these logs. The longer it is, the fewer each decade has."""
+    length = high - low
+    if length < 1.4:
+        return round_numbers(math.exp(low), math.exp(high), most=6)
+    if length < 2:
+        within_decade = [1, 2, 3, 5, 7]
+    elif length < 4.5:
+        within_decade = [1, 2, 5]
+    elif length < 6.5:
+        within_decade = [1, 3]
+    else:
+        within_decade = [1]
+    decades_apart = 1 + length // 13
+    powers_of_ten = 10.0 ** (decades_apart * np.arange(-6, 7))
+    return np.outer(powers_of_ten, within_decade).ravel()
+
+
+def ticks(scale: Scale, low: float, high: float) -> dict[float, str]:
+    """The places and labels of the ticks on an axis between these limits."""
+    numbers = _round_ratios(low, high) if scale.is_ratio else round_numbers(low, high, most=6)
+    found = {}
+    for number in numbers:
+        place = logarithm(number) if scale.is_ratio else float(number)
+        if low <= place <= high:
+            found[place] = f"{number + 0:.5g}"
+    return found
+
+
+_NEGLIGIBLE = 0.05  # on the scale pooled: a ratio within about 5% of 1, or 0.05 standard deviations
+_WELL_APART = math.log(1.15)  # estimates further apart than this differ in size
+_CLEARLY_PAST = 0.02  # estimates this far on each side of no effect differ in direction
+
+
+class Side(Enum):
+    """On which side of no effect a value lies."""
+
+    BENEFIT = "a benefit"
+    NEITHER = "almost no difference"
+    HARM = "a harm"
+
+
+@dataclass(frozen=True)
+class Check:
+    """The result of an analysis that was done in another way."""
+
+    label: str  # reads after "with", as "no conversion" does
+    interval: Interval | None  # None if it cannot be computed
+    remark: str = ""  # what the change means
+    in_a_paper: str = ""  # in place of the label, where several checks are described as one
+
+
+def side_of(scale: Scale, value: float) -> Side:
+    """A ratio below 1 is a benefit, and so is a positive difference."""
+    if abs(value) < _NEGLIGIBLE:
+        return Side.NEITHER
+    is_benefit = value < 0 if scale.is_ratio else value > 0
+    return Side.BENEFIT if is_benefit else Side.HARM
+
+
+def _size(scale: Scale, value: float) -> str:
+    """A value as a change from the control arm, such as ``41% lower``."""
+    if not scale.is_ratio:
+        direction = "better" if value > 0 else "worse"
+        return f"{abs(value):.2f} SD {direction}"
+    if value < math.log(0.005):
+        return "close to zero"
+    if value < 0:
+        return f"{-100 * math.expm1(value):.0f}% lower"
+    if value < math.log(2):
+        return f"{100 * math.expm1(value):.0f}% higher"
+    if value < math.log(10):
+        return f"{math.exp(value):.1f} times as high"
+    if value < math.log(100):
+        return f"{math.exp(value):.0f} times as high"
+    return "over 100 times as high"
+
+
+def _effect(scale: Scale, value: float) -> str:
+    """A value as a benefit or a harm of some size."""
+    side = side_of(scale, value)
+    if side is Side.NEITHER:
+        return side.value
+    return f"{side.value} ({scale.subject} {_size(scale, value)})"
+
+
+def supported_range(interval: Interval) -> str:
+    """A sentence on the range of effects that the data support."""
+    scale = interval.scale
+    best, worst = (interval.low, interval.high) if scale.is_ratio else (interval.high, interval.low)
+    best_side, worst_side = side_of(scale, best), side_of(scale, worst)
+    if best_side is not worst_side:
+        return f"The data support anything from {_effect(scale, best)} to {_effect(scale, worst)}."
+    if best_side is Side.NEITHER:
+        return "The data support almost no difference between the arms."
+    least, most = sorted([best, worst], key=abs)
+    return (
+        f"The data support {best_side.value}, with {scale.subject} anywhere from "
+        f"{_size(scale, least)} to {_size(scale, most)}."
+    )
+
+
+def includes_no_effect(interval: Interval) -> bool:
+    """Whether no effect lies within the limits."""
+    return not (interval.low > 0 or interval.high < 0)
+
+
+def _with_any_of(labels: Sequence[str]) -> str:
+    if len(labels) > 2:
+        return f"in {len(labels)} of the other analyses"
+    return f"with {' or with '.join(labels)}"
+
+
+def survival(main: Interval, checks: Sequence[Check]) -> list[str]:
+    """Sentences on which conclusions survive the other analyses, and which do not."""
+    others = {check.label: check.interval for check in checks if check.interval is not None}
+    if not others:
+        return []
+    estimates = [main.estimate] + [interval.estimate for interval in others.values()]
+    sentences = [_about_estimates(main.scale, estimates)]
+
+    differing = []
+    for label, interval in others.items():
+        if includes_no_effect(interval) != includes_no_effect(main):
+            differing.append(label)
+    if differing:
+        claim = "includes" if includes_no_effect(main) else "stops short of"
+        null = "1" if main.scale.is_ratio else "0"
+        sentences.append(
+            f"The main interval {claim} no effect, but that does not survive "
+            f"{_with_any_of(differing)}. So no conclusion should rest on whether it crosses {null}."
+        )
+    elif includes_no_effect(main):
+        sentences.append("None of these analyses settles whether there is an effect.")
+    else:
+        sentences.append("Every interval stops short of no effect.")
+    return sentences
+
+
+def _about_estimates(scale: Scale, estimates: Sequence[float]) -> str:
+    estimates = [estimate for estimate in estimates if not math.isnan(estimate)]
+    lowest, highest = min(estimates), max(estimates)
+    if as_printed(scale, lowest) == as_printed(scale, highest):
+        return f"The estimate is {as_printed(scale, lowest)} in each of these analyses."
+    span = f"from {as_printed(scale, lowest)} to {as_printed(scale, highest)}"
+    if lowest < -_CLEARLY_PAST and highest > _CLEARLY_PAST:
+        return f"The direction of the effect does not survive: the estimate runs {span}."
+    if highest - lowest > _WELL_APART:
+        return f"The size of the effect depends on the analysis: the estimate runs {span}."
+    return f"The estimate changes little in these analyses, running {span}."

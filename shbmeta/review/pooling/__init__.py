@@ -1,0 +1,1 @@
+"""Studies or effects go in, and a pooled result comes out."""

@@ -1,0 +1,1 @@
+"""Effects go in, and a web page and words for a paper come out."""

@@ -1,0 +1,1 @@
+"""Cells go in, and a checked study comes out."""
