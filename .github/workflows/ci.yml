@@ -18,20 +18,20 @@ jobs:
     env:
       CHROMIUM: google-chrome  # the runner has it, and Ubuntu's apt package is only a snap
     steps:
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v6
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
           cache: pip
-      - uses: mamba-org/setup-micromamba@v2
+      - uses: mamba-org/setup-micromamba@v3
         with:
           init-shell: none
       - run: bash .ci/run
       - run: cp _build/shbmeta.pdf _build/html/
       - if: github.event_name == 'push' && github.ref == 'refs/heads/main'
-        uses: actions/upload-pages-artifact@v4
+        uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -48,7 +48,7 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       # An old run can be started again by hand, and must not replace a newer commit's site.
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           ref: main
           persist-credentials: false
@@ -61,4 +61,4 @@ jobs:
           fi
       - id: deploy
         if: steps.commit.outputs.newest == 'true'
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
