@@ -26,7 +26,7 @@ NOT_INPUTS = [
     "tests/*.py",
     "report.html",  # the command writes it here by default
 ]
-RUNS_THE_CODE = ["scripts/kernel.py", "scripts/warm_kernel.py"]  # inputs, in spite of that list
+RUNS_THE_CODE = "scripts/kernel.py"  # an input, in spite of that list
 PRODUCT_FOLDERS = ("__pycache__", "_build")
 
 
@@ -45,7 +45,7 @@ def fingerprint(root: Path) -> str:
     for path in _files_under(root):
         name = path.relative_to(root).as_posix()
         ruled_out = any(fnmatch(name, pattern) for pattern in NOT_INPUTS)
-        if name in RUNS_THE_CODE or not ruled_out:
+        if name == RUNS_THE_CODE or not ruled_out:
             inputs.append(path)
 
     installed = set()

@@ -111,8 +111,6 @@ class Build:
 
     def pages_to_write(self, app: Sphinx, env: BuildEnvironment) -> list[str]:
         """Every page, since an edit to one can break a link or shift a number in another."""
-        self.cores.shutdown()  # Sphinx is about to fork
-        app.parallel = os.cpu_count() or 1
         return sorted(env.found_docs)
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:

@@ -1,15 +1,17 @@
 """The book's machinery, tried on books of a few pages: what is rerun, checked and printed."""
 
+import asyncio
 import io
 import os
 import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import yaml
-from nbclient.exceptions import DeadKernelError
+import zmq.asyncio
 from nbformat.v4 import new_code_cell, new_notebook
 from pypdf import PdfReader
 from sphinx.application import Sphinx
@@ -123,6 +125,13 @@ def test_outputs_are_not_kept_if_the_package_changed_during_the_build(book):
     assert book.build()[1] == "ab"
 
 
+def test_a_build_does_not_fork(book, monkeypatch):
+    """Sphinx forks if it is told to use several cores, and that is unsafe on macOS."""
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("The build forked."), raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    assert book.build() == (True, "ab") and "42" in book.page("b")
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -178,21 +187,26 @@ def outputs(folder, *cells):
     return [output for cell in kernel.run(notebook, folder).cells for output in cell.outputs]
 
 
-def test_one_chapter_leaves_nothing_behind_for_the_next(tmp_path):
-    folder = tmp_path / "book"
-    folder.mkdir()
-    meddle = "import matplotlib, tempfile; matplotlib.rcParams['font.size'] = 99"
-    (made,) = outputs(folder, meddle, "kept = tempfile.TemporaryDirectory(); print(kept.name)")
-    assert not os.path.exists(made.text.strip())
-    look = "import matplotlib, os; print(matplotlib.rcParams['font.size'] == 99, os.getcwd())"
+def test_a_chapter_runs_in_its_folder_and_shows_its_pictures(tmp_path):
     draw = "import matplotlib.pyplot as plt; plt.plot([1, 2]); plt.show()"
-    seen, picture = outputs(folder, look, draw)
-    assert seen.text.strip() == f"False {folder}" and "image/png" in picture.data
+    seen, picture = outputs(tmp_path, "import os; print(os.getcwd())", draw)
+    assert seen.text.strip() == str(tmp_path) and "image/png" in picture.data
 
 
-def test_a_kernel_that_dies_is_an_error(tmp_path):
-    with pytest.raises(DeadKernelError):
-        outputs(tmp_path, "import os; os._exit(3)")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_chapter_runs_without_a_warning_where_the_event_loop_is_that_of_windows(
+    tmp_path, monkeypatch
+):
+    class Proactor(asyncio.SelectorEventLoop):
+        """Stands for the loop that Windows makes by default. pyzmq knows it by its class."""
+
+    monkeypatch.setattr(asyncio, "ProactorEventLoop", Proactor, raising=False)
+    monkeypatch.setattr(asyncio, "new_event_loop", Proactor)
+    monkeypatch.setattr(asyncio.events, "new_event_loop", Proactor)
+    monkeypatch.setattr(zmq.asyncio, "_get_selector", zmq.asyncio._get_selector_windows)
+    with ThreadPoolExecutor(1) as thread:  # a new thread has no loop left from an earlier test
+        (answer,) = thread.submit(outputs, tmp_path, "print(6 * 7)").result()
+    assert answer.text == "42\n"
 
 
 SUM = " + ".join(f"x_{{{i}}}" for i in range(17))

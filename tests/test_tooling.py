@@ -1,6 +1,7 @@
 """The checks that CI runs, and the way that it publishes."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -25,6 +26,14 @@ def test_declared_minimums_replace_their_pins_and_no_others():
 def test_a_dependency_with_no_minimum_is_refused():
     with pytest.raises(SystemExit, match="'scipy<2' has no lower bound"):
         lowest_pins(["scipy<2"], [])
+
+
+def test_no_code_asks_for_a_fork():
+    """Left to itself, Python starts a worker afresh on macOS, where forking is unsafe."""
+    asks_for_a_fork = re.compile(r"""os\.fork|["']fork(server)?["']""")
+    for folder in ("scripts", "evidence", "shbmeta"):
+        for path in (ROOT / folder).rglob("*.py"):
+            assert not asks_for_a_fork.search(path.read_text("utf-8")), path
 
 
 def test_whole_runs_take_turns_on_a_branch():
