@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
-from shbmeta.tables.saving import write_whole
+from shbmeta.review.reading.saving import write_whole
 
 from . import experiments, recommended, reviews, worlds
 

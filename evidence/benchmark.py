@@ -19,7 +19,7 @@ import pandas as pd
 import shbmeta
 from shbmeta import ENROLLED_R, Study
 from shbmeta.errors import MAX_ROWS
-from shbmeta.tables.saving import write_whole
+from shbmeta.review.reading.saving import write_whole
 
 from . import cases, worlds
 from .race import race, seconds

@@ -16,9 +16,8 @@ from scipy import optimize, stats
 import shbmeta
 from shbmeta.model import mixture
 from shbmeta.model.roots import Array, Values
-from shbmeta.synthesis._searches import bisect
-from shbmeta.synthesis.curves import alpha_for, stretched
-from shbmeta.synthesis.recommended._conversions import Conversion
+from shbmeta.review.pooling.curves import alpha_for, bisect, stretched
+from shbmeta.review.pooling.posterior import Conversion
 
 GRID = np.arange(1, 20) / 20  # the values tried for r, and for the power of a falling rate
 

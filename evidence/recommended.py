@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from shbmeta import ENROLLED_R
-from shbmeta.synthesis.recommended import _posterior
-from shbmeta.synthesis.recommended._conversions import NO_CONVERSION
+from shbmeta.review.pooling import posterior as _posterior
+from shbmeta.review.pooling.posterior import NO_CONVERSION
 
 from . import reviews, worlds
 from .scoring import Answer, Batch, Mapper, batches, counts_with_events, scores

@@ -14,11 +14,11 @@ from scipy import special
 
 from shbmeta import ENROLLED_R, Study
 from shbmeta.estimation import behaviour, bootstrap
+from shbmeta.estimation.regression import Independent
 from shbmeta.model.roots import Array
-from shbmeta.synthesis._mantel_haenszel import mantel_haenszel_log_rr
-from shbmeta.synthesis.curves import Counts, Curves
-from shbmeta.synthesis.likelihood import Likelihood
-from shbmeta.synthesis.regression import Independent
+from shbmeta.review.pooling.curves import Counts, Curves
+from shbmeta.review.pooling.likelihood import Likelihood
+from shbmeta.review.pooling.usual import mantel_haenszel_log_rr
 
 from .scoring import Answer, Batch, Mapper, batches, counts_with_events, scores
 from .worlds import REVIEWS, World, draw, worlds

@@ -13,7 +13,7 @@ import numpy as np
 import shbmeta
 from shbmeta import Parameters, Study, simulate
 from shbmeta.model import mixture
-from shbmeta.synthesis.curves import alpha_for
+from shbmeta.review.pooling.curves import alpha_for
 
 from . import cases
 

@@ -4,7 +4,6 @@ These are the tables of the book's chapters. Start with :func:`answers`.
 """
 
 from collections.abc import Iterable, Mapping
-
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -349,5 +348,3 @@ def crude_ratio(study: Study) -> "Result":
     from .review.report.answers import crude_ratio_of
 
     return crude_ratio_of(study)
-
-

@@ -1,10 +1,36 @@
-"""Lists of things and of rows, worded for a message."""
+"""What is said to the user: a message, and the lists and plurals that go into one."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from enum import StrEnum
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
+
+
+class Level(StrEnum):
+    """How much a message asks of its reader."""
+
+    NOTE = "note"  # something was assumed or corrected
+    WARNING = "warning"  # it should be read before the result
+    PROBLEM = "problem"  # there is no result until it is answered
+
+
+@dataclass(frozen=True)
+class Message:
+    """Something that the user is told. The program decides by its code, and never by its text."""
+
+    text: str
+    level: Level = Level.NOTE
+    code: str = ""
+    rows: tuple[int, ...] = ()  # the positions of the studies that it concerns
+    options: tuple[str, ...] = ()  # the words of a command that would answer it
+
+
+def texts_of(messages: Iterable[Message], level: Level) -> tuple[str, ...]:
+    """The texts of the messages at one level, each said once."""
+    return tuple(dict.fromkeys(message.text for message in messages if message.level is level))
 
 
 def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
@@ -17,7 +43,7 @@ def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]
     if len(texts) < 2:
         return "".join(texts)
-    if ", " in "".join(texts):
+    if len(texts) > 2 and ", " in "".join(texts):
         return f"{'; '.join(texts[:-1])}; {last} {texts[-1]}"
     return f"{', '.join(texts[:-1])} {last} {texts[-1]}"
 

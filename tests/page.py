@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from shbmeta import cli
+from shbmeta.review import command as cli
+from tests.paths import DATA
 
-CASES = Path(__file__).with_name("data") / "report"
+CASES = DATA / "report"
 NUMBER = r"-?\d+\.\d+"
 _NEVER_CLOSED = {"meta", "img", "source", "br"}
 _INLINE = {"b", "i", "a", "span"}

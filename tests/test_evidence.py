@@ -11,6 +11,7 @@ import shbmeta
 from evidence import cases, cohorts, experiments, race, recommended, reviews, worlds
 from evidence.scoring import Batch
 from shbmeta import ENROLLED_R, mantel_haenszel
+from tests.paths import ROOT
 
 RESULTS = pd.read_csv(Path(experiments.__file__).with_name("results.csv"))
 RECOMMENDED = pd.read_csv(Path(recommended.__file__).with_name("recommended.csv"))
@@ -119,7 +120,7 @@ def test_likelihood_keeps_its_error_rates_with_few_events():
 
 
 def test_the_readme_quotes_the_evidence():
-    readme = " ".join((Path(__file__).parents[1] / "README.md").read_text("utf-8").split())
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
     null = REVIEWS[REVIEWS["world"].str.startswith("No effect")].set_index(["analysis", "r"])
     worst = null["significant"].groupby(level=[0, 1]).max()
     assert f"up to {worst['log_rr', reviews.DEFAULT_R]:.0f}% of simulated" in readme

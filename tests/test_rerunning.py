@@ -15,7 +15,7 @@ import pytest
 import shbmeta
 from scripts.make_notebooks import BOOK, ROOT, convert
 from shbmeta import simulate
-from shbmeta.reporting import _answers
+from shbmeta.review.report import answers as _answers
 
 pytestmark = pytest.mark.slow
 

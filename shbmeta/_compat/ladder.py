@@ -6,7 +6,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..display import GREY
-from ..display import INK as INK
 from ..review.intervals import SCALES, Interval, as_printed, ticks
 from ..review.plotting.forest import Forest, Heading, Kind, Line
 from ..review.plotting.plots import _draw_forest

@@ -9,12 +9,9 @@ from scipy import sparse
 
 from ..estimation.regression import Independent
 from ..review.choosing.choice import NO_EVENTS
-from ..review.choosing.entries import Arm, Entry, entries_of_rows
+from ..review.choosing.entries import Entry, entries_of_rows
 from ..review.choosing.people import comparison_of, share_out
 from ..review.pooling.likelihood import Likelihood
-from ..review.pooling.methods import DOMINATES as DOMINATES
-from ..review.pooling.methods import FEW_EVENTS as FEW_EVENTS
-from ..review.pooling.methods import NEEDS_ENROLLED as NEEDS_ENROLLED
 from ..review.pooling.methods import (
     Line,
     cautions_about_weight,
@@ -24,7 +21,7 @@ from ..review.pooling.methods import (
     unusable_by_likelihood,
     unusable_in_two_stages,
 )
-from ..review.pooling.methods import design as design
+from ..study.row import Arm
 from .records import Record, as_row, groups
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from ..estimation.bootstrap import notes_on_intervals
-from ..estimation.notes import SATURATED as SATURATED
-from ..estimation.notes import SEPARATOR as SEPARATOR
 from ..estimation.notes import (
     Note,
     notes_on_data,
@@ -12,8 +10,6 @@ from ..estimation.notes import (
     notes_on_fit,
     notes_on_replicates,
 )
-from ..estimation.notes import has_no_events as has_no_events
-from ..estimation.notes import in_words as in_words
 from ..estimation.rows import row_from_cells
 from ..study.study import Study
 

@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ..errors import InputError
-from ..messages import listed as listed
-from ..messages import numbered as numbered
 from ..review.reading.account import account_for
 from ..review.reading.headings import Dialect, dialect_of, read_heading
 from ..review.reading.layout import lay_out
@@ -170,3 +168,11 @@ def studies_of(draft: Draft, skip_incomplete: bool) -> tuple[Study, ...]:
         raise InputError(*studies.account.problems)
     draft.notices = list(studies.notices)
     return studies.rows
+
+
+def listed(items: Iterable[object], most: int = 8, comma: str = ", ") -> str:
+    """Distinct items as a phrase, cut short if there are many."""
+    texts = list(dict.fromkeys(map(str, items)))
+    if len(texts) > most + 1:
+        texts = [*texts[:most], f"{len(texts) - most} more"]
+    return " and ".join(filter(None, [comma.join(texts[:-1]), *texts[-1:]]))

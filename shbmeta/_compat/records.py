@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..estimation.rows import ADDED as ADDED
-from ..estimation.rows import ESTIMATES as ESTIMATES
 from ..estimation.rows import (
     EffectRow,
     cells_of,

@@ -18,13 +18,14 @@ from ..files import studies_in
 from ..messages import grouped_by
 from ..study.columns import BASELINE_FIGURES
 from ..study.names import name_key
+from ..study.row import design_of
 from ..study.studies import Source
 from ..study.study import Study
 from ..wording.windows import LIFETIME, parse_window
 from . import bootstrap
 from .bootstrap import as_reported, with_uncertainty
 from .effects import POPULATIONS, Effects
-from .notes import NoteCode, has_no_events, notes_on_data, notes_on_entry, notes_on_fit, worded
+from .notes import NoteCode, notes_on_data, notes_on_entry, notes_on_fit, worded
 from .rows import EffectRow, distinct_rs, table_of
 
 
@@ -99,10 +100,10 @@ def fit(
 
     to_fit = []
     starts = []
-    for input_row, study in enumerate(entered, start=1):
+    for position, study in enumerate(entered):
         analysed = among_enrolled(study) if population == "enrolled" else study
         to_fit.append(analysed)
-        starts.append(_starting_row(replace(request, input_row=input_row), study, analysed))
+        starts.append(_starting_row(replace(request, position=position), study, analysed))
 
     rows = []
     hidden = None if progress else True  # None hides the bar unless stderr is a terminal
@@ -155,34 +156,8 @@ def _starting_row(request: EffectRow, entered: Study, analysed: Study) -> Effect
     """
     notes = notes_on_entry(entered, request.population) + notes_on_data(analysed)
     notes.sort(key=lambda note: note.code != NoteCode.ILLUSTRATIVE)  # that one comes first
-    figures = entered.figures
-    return replace(
-        request,
-        study=entered.study,
-        arm=entered.arm,
-        outcome=entered.outcome,
-        outcome_family=entered.family,
-        measure=entered.measure,
-        criterion=entered.criterion_in_words,
-        followup=entered.followup,
-        years=entered.years if entered.followup else math.nan,
-        design_effect=entered.design_effect,
-        higher_is_better=bool(entered.higher_is_better),
-        n_exp=entered.n_exp,
-        events_exp=_or_nan(figures.get("events_exp", entered.events_exp)),
-        mean_exp=_or_nan(entered.mean_exp),
-        sd_exp=_or_nan(entered.sd_exp),
-        n_con=entered.n_con,
-        events_con=_or_nan(figures.get("events_con", entered.events_con)),
-        mean_con=_or_nan(entered.mean_con),
-        sd_con=_or_nan(entered.sd_con),
-        no_events=has_no_events(entered),
-        notes=tuple(notes),
-    )
-
-
-def _or_nan(cell: float | None) -> float:
-    return math.nan if cell is None else cell
+    design = design_of(entered, request.position)
+    return replace(request, **vars(design), notes=tuple(notes))
 
 
 def among_enrolled(study: Study) -> Study:

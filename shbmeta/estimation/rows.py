@@ -30,7 +30,7 @@ from ..messages import grouped_by
 from ..model.mixture import Parameters
 from ..model.roots import Array, Values
 from ..study.names import name_key
-from ..study.row import ILLUSTRATIVE_MARK, is_illustrative
+from ..study.row import ILLUSTRATIVE_MARK, Design
 from ..study.studies import Studies
 from ..wording.windows import parse_window
 from .ideation import ScoreParameters
@@ -136,40 +136,14 @@ class Estimate:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EffectRow:
+class EffectRow(Design):
     """One study row fitted at one r. A number that does not apply is NaN, and a text is empty."""
-
-    # Which row this is.
-    study: str = ""
-    arm: str = ""
-    outcome: str = ""
-    outcome_family: str = ""
-    input_row: int = 0  # its place among the studies, from 1
-    position: int = 0  # its place in the table that it was read from, from 0
-    carried: Mapping[str, object] = field(default_factory=dict)  # the user's own filled cells
 
     # What was asked for.
     r_hyp: float = nan
     population: str = "source"
     horizon: str = "1 year"
     horizon_given: bool = False  # if so, pooling prefers the windows nearest the horizon
-
-    # The design and results as they were understood. A file of format 1 has none of them.
-    measure: str = ""
-    criterion: str = ""
-    followup: str = ""
-    years: float = nan
-    design_effect: float = 1.0
-    higher_is_better: bool = False  # if so, the events and d have been turned, but not the means
-    events_exp: float = nan
-    n_exp: float = nan
-    mean_exp: float = nan
-    sd_exp: float = nan
-    events_con: float = nan
-    n_con: float = nan
-    mean_con: float = nan
-    sd_con: float = nan
-    no_events: bool = False
 
     # How the fit went.
     status: str = "ok"
@@ -227,26 +201,9 @@ class EffectRow:
         return any(note.code == code for note in self.notes)
 
     @property
-    def made_up(self) -> bool:
-        """Whether the row's numbers are illustrative."""
-        return is_illustrative(self.carried.get("provenance"))
-
-    @property
-    def has_counts(self) -> bool:
-        """Whether the row holds each arm's size and results, as all but format 1 do."""
-        return not math.isnan(self.n_con)
-
-    @property
     def is_score(self) -> bool:
         """Whether the outcome is a score. In format 1, only the fitted model shows it."""
         return self.measure == "score" or not math.isnan(self.sigma)
-
-    @property
-    def sign(self) -> int:
-        """What to multiply a difference of the means by, so that higher counts as worse."""
-        if self.higher_is_better and self.measure != "proportion":
-            return -1
-        return 1
 
     @property
     def is_fragile(self) -> bool:

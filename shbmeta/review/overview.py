@@ -12,8 +12,8 @@ import pandas as pd
 from ..display import figure, p_value
 from ..errors import InputError
 from ..estimation.regression import Regression, regress
+from ..study.row import Arm
 from .choosing.choice import Choice
-from .choosing.entries import Arm
 from .choosing.people import Comparison, share_out
 from .intervals import RELATIVE_RISK, SCALES, Interval, Scale
 from .pooling.pool import Pooled, check_moderators, pool

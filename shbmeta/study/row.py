@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from math import isnan, nan
 from typing import Any
 
 from ..errors import InputError, shown
@@ -429,3 +430,110 @@ def _could_name_the_scale(words: str, outcome: str) -> bool:
         return True
     _, folded = fold(words)
     return bool(_A_SCALE_OF_IDEATION.fullmatch(folded.replace("-", " ")))
+
+
+@dataclass(frozen=True)
+class Arm:
+    """The results of one group of young people. A figure that does not apply is NaN."""
+
+    n: float
+    events: float = nan
+    mean: float = nan
+    sd: float = nan
+
+    def __str__(self) -> str:
+        if isnan(self.events):
+            return f"mean {self.mean:g} in {self.n:.10g}"
+        return f"{self.events:.10g} of {self.n:.10g}"
+
+    def shared_between(self, parts: int) -> "Arm":
+        """One of so many equal shares of this group."""
+        return Arm(self.n / parts, self.events / parts, self.mean, self.sd)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Design:
+    """A row's design and results, as every analysis reads them.
+
+    It comes from a study, or from a row of saved effects. A number that is not known is NaN, and a
+    text is empty: a file of format 1 has the names alone.
+    """
+
+    study: str = ""
+    arm: str = ""
+    outcome: str = ""
+    outcome_family: str = ""
+    input_row: int = 0  # its place among the studies, from 1
+    position: int = 0  # its place in the table that it was read from, from 0
+    carried: Mapping[str, object] = field(default_factory=dict)  # the user's own cells
+    measure: str = ""
+    criterion: str = ""
+    followup: str = ""
+    years: float = nan
+    design_effect: float = 1.0
+    higher_is_better: bool = False  # if so, the events and d have been turned, but not the means
+    events_exp: float = nan
+    n_exp: float = nan
+    mean_exp: float = nan
+    sd_exp: float = nan
+    events_con: float = nan
+    n_con: float = nan
+    mean_con: float = nan
+    sd_con: float = nan
+    no_events: bool = False
+
+    @cached_property
+    def exp(self) -> Arm:
+        """The experimental arm's results, without any that its measure has no use for."""
+        return self._arm(self.n_exp, self.events_exp, self.mean_exp, self.sd_exp)
+
+    @cached_property
+    def con(self) -> Arm:
+        """The same for the control."""
+        return self._arm(self.n_con, self.events_con, self.mean_con, self.sd_con)
+
+    def _arm(self, n: float, events: float, mean: float, sd: float) -> Arm:
+        if self.measure == "proportion":
+            return Arm(n, events)
+        return Arm(n, nan, mean, sd)
+
+    @property
+    def made_up(self) -> bool:
+        """Whether the row's numbers are illustrative."""
+        return is_illustrative(self.carried.get("provenance"))
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether the row holds each arm's size and results, as all but format 1 do."""
+        return not isnan(self.n_con)
+
+    @property
+    def sign(self) -> int:
+        """What to multiply a difference of the means by, so that higher counts as worse."""
+        if self.higher_is_better and self.measure != "proportion":
+            return -1
+        return 1
+
+
+def design_of(study: Row, position: int) -> Design:
+    """The design and results of the study at this position in its table."""
+    cells = study.columns | study.figures  # the figures have the events turned round, if need be
+    results = {name: cells.get(name, nan) for name in ("n_exp", "n_con", *_RESULTS)}
+    result = "events" if study.measure == "proportion" else "mean"
+    return Design(
+        study=study.study,
+        arm=study.arm,
+        outcome=study.outcome,
+        outcome_family=study.family,
+        input_row=position + 1,
+        position=position,
+        carried=study.extra,
+        measure=study.measure,
+        criterion=study.criterion_in_words,
+        followup=study.followup,
+        years=study.years if study.followup else nan,
+        design_effect=study.design_effect,
+        higher_is_better=bool(study.higher_is_better),
+        no_events=results[f"{result}_exp"] == results[f"{result}_con"] == 0,
+        **results,
+    )

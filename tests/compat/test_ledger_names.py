@@ -1,14 +1,13 @@
 """The released ``synthesis.selection`` and ``tables.names``, called as an old program would."""
 
-from pathlib import Path
-
 import pytest
-
-import shbmeta
 from shbmeta.synthesis import selection
 from shbmeta.tables import names
 
-CASES = Path(__file__).parents[1] / "data" / "cases"
+import shbmeta
+from tests.paths import DATA
+
+CASES = DATA / "cases"
 
 
 def candidates(case):

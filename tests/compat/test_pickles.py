@@ -3,15 +3,15 @@
 import json
 import os
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import shbmeta
+from tests.paths import DATA
 
-PICKLES = Path(__file__).parent.parent / "data" / "pickles-3de9659"
+PICKLES = DATA / "pickles-3de9659"
 PICKLED_WITH_PANDAS = "3"
 
 

@@ -1,14 +1,11 @@
 """The reader's helpers of version 0.2, called as a program of that time would call them."""
 
-from pathlib import Path
-
 import pytest
+from shbmeta.tables import derived, dialects, exports, sheets, verdict
 from shbmeta.tables.draft import Draft, listed, numbered
 
 import shbmeta
-from shbmeta.tables import derived, dialects, exports, sheets, verdict
-
-DATA = Path(__file__).parents[1] / "data"
+from tests.paths import DATA
 
 
 def test_the_steps_of_reading_give_what_read_gives():

@@ -2,15 +2,14 @@
 
 import tomllib
 from functools import cache
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import shbmeta
 from shbmeta import compare, report, simulate
+from tests.paths import DATA
 
-DATA = Path(__file__).parent.parent / "data"
 RELEASED = tomllib.loads((DATA / "returned-3de9659.toml").read_text("utf-8"))
 SUBGROUPS = DATA / "report" / "subgroup_shared_control.csv"
 RATES = DATA / "report" / "rates-studies.csv"

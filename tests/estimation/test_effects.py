@@ -1,7 +1,5 @@
 """What fitted effects show, how they are picked, and the file that they are saved in."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,10 +7,9 @@ import pytest
 import shbmeta
 from shbmeta import InputError, Study
 from shbmeta.display import figure
-from shbmeta.estimation._codes import NoteCode
-from shbmeta.estimation._rows import effect_rows
-
-DATA = Path(__file__).parents[1] / "data"
+from shbmeta.estimation.notes import NoteCode
+from shbmeta.estimation.rows import effect_rows
+from tests.paths import DATA
 
 
 def shown(effects):

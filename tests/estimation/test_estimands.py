@@ -1,7 +1,5 @@
 """For whom and over how long: the population, the horizon and the design effect."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +7,9 @@ from scipy import stats
 
 import shbmeta
 from shbmeta import InputError, simulate
+from tests.paths import DATA
 
-CASES = Path(__file__).parents[1] / "data" / "cases"
+CASES = DATA / "cases"
 PROPORTIONS = [s for s in shbmeta.trials() if s.measure == "proportion" and s.events_exp]
 
 

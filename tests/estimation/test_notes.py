@@ -1,7 +1,6 @@
 """Decisions go by a note's code, and never by its wording."""
 
 import io
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -9,12 +8,12 @@ import pytest
 
 import shbmeta
 from shbmeta import Effects, Study, plots
-from shbmeta.estimation import _codes
-from shbmeta.estimation._codes import NoteCode
-from shbmeta.estimation._rows import effect_rows
-from shbmeta.reporting import assumptions
+from shbmeta.estimation import notes as _codes
+from shbmeta.estimation.notes import NoteCode
+from shbmeta.estimation.rows import effect_rows
+from shbmeta.review.report import sections as assumptions
+from tests.paths import DATA
 
-DATA = Path(__file__).parents[1] / "data"
 REWORDED = "told in other words"
 
 

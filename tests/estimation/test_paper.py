@@ -1,14 +1,13 @@
 """The two tables that Ellis prints, and an independent set of fits for every shipped row."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import shbmeta
+from tests.paths import DATA
 
-REFERENCE = pd.read_csv(Path(__file__).parents[1] / "data" / "reference_fits.csv")
+REFERENCE = pd.read_csv(DATA / "reference_fits.csv")
 LABELS = ["study", "arm", "outcome", "r_hyp"]
 
 

@@ -403,6 +403,31 @@ class Screened:
         return sorted(found, key=lambda pair: (FAMILIES.index(pair[0]), pair[1]))
 
 
+@dataclass(frozen=True)
+class Selection:
+    """The options that choose among a table's rows. Make one with :meth:`of`, which checks them."""
+
+    family: str | None = None
+    outcome: tuple[str, ...] = ()
+    prefer: tuple[str, ...] = ()
+    horizon: float | str | None = None  # with none, the window nearest six months is taken
+    every_row: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        family: str | None = None,
+        outcome: Names = None,
+        prefer: Names = (),
+        horizon: float | str | None = None,
+        every_row: bool = False,
+    ) -> "Selection":
+        """The options as a user gives them."""
+        check_family(family)
+        horizon_in_years(horizon)
+        return cls(family, as_names(outcome), as_names(prefer), horizon, every_row)
+
+
 def as_names(names: Names) -> tuple[str, ...]:
     """One name, several or none, as a tuple."""
     if names is None:
@@ -623,3 +648,8 @@ def choose_comparisons(
         every_row=every_row,
         keep_made_up=keep_made_up,
     )
+
+
+def select(source: Poolable, selection: Selection, measure: str) -> Choice:
+    """One comparison for each trial that has this measure, from studies or from their effects."""
+    return choose_comparisons(source, measure=measure, **vars(selection))

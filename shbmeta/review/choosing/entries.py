@@ -33,28 +33,10 @@ from ...study.outcomes import (
     role_of,
     stated_family,
 )
+from ...study.row import Arm
 from ...study.study import Study
 
 _ROUNDING = 0.005  # of a mean: a printed total may differ by so much from its parts' mean
-
-
-@dataclass(frozen=True)
-class Arm:
-    """The results of one group of young people. A figure that does not apply is NaN."""
-
-    n: float
-    events: float = math.nan
-    mean: float = math.nan
-    sd: float = math.nan
-
-    def __str__(self) -> str:
-        if math.isnan(self.events):
-            return f"mean {self.mean:g} in {self.n:.10g}"
-        return f"{self.events:.10g} of {self.n:.10g}"
-
-    def shared_between(self, parts: int) -> "Arm":
-        """One of so many equal shares of this group."""
-        return Arm(self.n / parts, self.events / parts, self.mean, self.sd)
 
 
 def added(arms: Sequence[Arm]) -> Arm:

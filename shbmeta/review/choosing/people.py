@@ -21,7 +21,8 @@ from ...messages import grouped_by
 from ...study.cells import is_number
 from ...study.names import is_total, name_key, phrases_in, words_of
 from ...study.outcomes import Role, cell_phrases, cell_under, meaning_of, role_of
-from .entries import Arm, Entry, added, is_share, is_sum
+from ...study.row import Arm
+from .entries import Entry, added, is_share, is_sum
 
 # Rows that differ in a column of one of these roles are reports on the same young people.
 REPORT_ROLES = (Role.ANALYSIS, Role.TIME, Role.INSTRUMENT, Role.OUTCOME, Role.RATER)

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from ...diagrams import new_axes
 from ...display import BLUE, GREY, ORANGE, PINK, figure
 from ...errors import InputError
-from ..choosing.entries import Arm
+from ...study.row import Arm
 from ..intervals import SCALES, Interval
 from ..overview import Overview, Result, Subgroups, Trial, overview, subgroups
 from ..pooling.pool import Pooled

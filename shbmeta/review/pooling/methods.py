@@ -29,9 +29,10 @@ from ...estimation.notes import SATURATED, NoteCode
 from ...estimation.regression import Independent, prepare
 from ...estimation.rows import EffectRow, covariance_matrix
 from ...messages import grouped_by
+from ...study.row import Arm
 from ...wording.windows import parse_window
 from ..choosing.choice import NO_EVENTS, Choice
-from ..choosing.entries import Arm, Entry, Why
+from ..choosing.entries import Entry, Why
 from ..choosing.people import Comparison, share_out
 from .curves import Counts, Curves
 from .likelihood import Likelihood

@@ -29,9 +29,10 @@ from ...estimation.regression import Regression, heterogeneity, regress
 from ...messages import counted, listed
 from ...model import mixture
 from ...model.roots import Array
+from ...study.row import Arm
 from ...study.study import Study
 from ..choosing.choice import Choice, Names, Poolable, choose_comparisons, clusters_not_allowed_for
-from ..choosing.entries import Arm, left_out_in_words
+from ..choosing.entries import left_out_in_words
 from ..choosing.people import Comparison
 
 
