@@ -31,7 +31,7 @@ def test_choosing_writes_a_reason_on_each_record_that_must_go():
 
 def test_doubts_and_an_empty_pool():
     rows = candidates("lettered_arms")
-    assert any("Trial A 2011a; Trial A 2011b" in doubt for doubt in selection.doubts(rows))
+    assert any("Trial A 2011a, Trial A 2011b" in doubt for doubt in selection.doubts(rows))
     selection.choose(rows, lambda rows: [(row, "no use") for row in rows])
     with pytest.raises(selection.NothingToPool, match="no use") as raised:
         selection.excluded(rows)

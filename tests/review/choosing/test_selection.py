@@ -129,7 +129,7 @@ def test_true_arms_are_kept_and_share_their_control_whatever_the_spelling(arms):
 
 @BOTH
 def test_like_names_with_one_control_get_a_warning(method):
-    wanted = "Trial A 2011a; Trial A 2011b; Trial A 2011c."
+    wanted = "Trial A 2011a, Trial A 2011b and Trial A 2011c."
     assert any(wanted in warning for warning in pooled("lettered_arms", method).warnings)
     later = CLEAN.assign(study=["Okafor 2014", "Lund 2011", "Reyes 2020"])
     later = with_rows({"study": "Okafor et al. 2016", "events_con": 40}, base=later)
