@@ -9,8 +9,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
 # The tests of the package and its docstrings' examples, without those of the book's machinery.
-UNIT_TESTS := -n auto --doctest-modules tests shbmeta \
-	--ignore tests/test_build.py --ignore tests/test_notebooks.py --ignore tests/test_rerunning.py
+UNIT_TESTS := -n auto --doctest-modules tests shbmeta --ignore tests/book
 
 .PHONY: book quick test lint pages pdf notebooks lab evidence benchmark pins
 .PHONY: lowest conda workflow micromamba
