@@ -36,9 +36,6 @@ class Default(str):
     """
 
 
-_ONE_YEAR = Default("1 year")
-
-
 def fit(
     studies: Source,
     r: float | Iterable[float] = 0.3,
@@ -47,7 +44,7 @@ def fit(
     progress: bool = False,
     *,
     population: str = "source",
-    horizon: str = _ONE_YEAR,
+    horizon: str | None = None,
 ) -> Effects:
     """Fit Ellis's model to every row of a study table, with bootstrap SEs and intervals.
 
@@ -92,8 +89,8 @@ def fit(
     entered = studies_in(studies)
     request = EffectRow(
         population=population,
-        horizon=" ".join(horizon.split()),
-        horizon_given=not isinstance(horizon, Default),
+        horizon=" ".join((horizon or "1 year").split()),
+        horizon_given=horizon is not None,
         replicates=replicates,
         seed=seed,
     )
@@ -179,7 +176,7 @@ def among_enrolled(study: Study) -> Study:
 
 
 def check_options(
-    r: float | Iterable[float], replicates: int, seed: int, population: str, horizon: str
+    r: float | Iterable[float], replicates: int, seed: int, population: str, horizon: str | None
 ) -> list[float]:
     """Refuse any option of :func:`fit` that is out of range, and return the values of r."""
     if isinstance(r, np.ndarray):
@@ -208,7 +205,7 @@ def check_options(
     if population not in tuple(POPULATIONS):
         problems.append(f"population: {shown(population)} is unknown. Use 'source' or 'enrolled'.")
     try:
-        if parse_window(str(horizon)) == LIFETIME:
+        if horizon is not None and parse_window(str(horizon)) == LIFETIME:
             problems.append("horizon: it cannot be lifetime. Give its length, as in '6 months'.")
     except InputError as error:
         problems.append(f"horizon: {error}")

@@ -17,12 +17,12 @@ change of wording.
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from ..display import figure
+from ..messages import Level, Message
 from ..model.history import question
 from ..model.mixture import finite
 from ..model.roots import FALLBACK
@@ -112,32 +112,38 @@ TWO_STAGE_WARNINGS = (NoteCode.HALF_EVENT_SETS_DIRECTION, NoteCode.INTERVAL_MISS
 WARNINGS = (*TWO_STAGE_WARNINGS, NoteCode.DOUBTFUL_READING, NoteCode.COUNTS_TOO_SPREAD)
 
 
-@dataclass(frozen=True)
-class Note:
-    """One assumption, correction or warning."""
-
-    code: NoteCode
-    text: str
+class Note(Message):
+    """A message with its detail as an attribute."""
 
     @property
     def is_warning(self) -> bool:
         """Whether the note should stand beside any result that the row enters."""
-        return self.code in WARNINGS
+        return self.level is Level.WARNING
 
     @property
     def detail(self) -> str:
-        """The text without its standard wording, to be shown under a heading that says the rest."""
-        before, slot, after = WORDING[self.code].partition("{}")
-        if slot:
-            return self.text.removeprefix(before).removesuffix(after)
-        if self.is_warning:  # no heading says what a warning does
-            return self.text
-        return ""
+        """The text without its standard wording."""
+        return detail_of(self)
+
+
+def note(code: NoteCode, text: str) -> Note:
+    """The message with this code and text, at the level that its code calls for."""
+    return Note(text, Level.WARNING if code in WARNINGS else Level.NOTE, code)
 
 
 def worded(code: NoteCode, detail: str = "") -> Note:
     """The note with this code, with ``detail`` set into its standard wording."""
-    return Note(code, WORDING[code].format(detail))
+    return note(code, WORDING[code].format(detail))
+
+
+def detail_of(note: Message) -> str:
+    """A note without its standard wording, to be shown under a heading that says the rest."""
+    before, slot, after = WORDING[NoteCode(note.code)].partition("{}")
+    if slot:
+        return note.text.removeprefix(before).removesuffix(after)
+    if note.level is Level.WARNING:  # no heading says what a warning does
+        return note.text
+    return ""
 
 
 def notes_cell(notes: Sequence[Note]) -> str:
@@ -171,9 +177,9 @@ def notes_from_cells(texts: str, codes: str) -> tuple[Note, ...]:
         except ValueError:
             code = NoteCode.OTHER
         if place < len(parts) and parts[place]:
-            notes.append(Note(code, parts[place]))
+            notes.append(note(code, parts[place]))
         else:
-            notes.append(Note(code, name.replace("_", " ")))
+            notes.append(note(code, name.replace("_", " ")))
     return tuple(notes)
 
 
@@ -439,7 +445,7 @@ def recover_notes(cell: str, unsolved: bool) -> tuple[Note, ...]:
     for place, text in enumerate(texts):
         code = _code_of(text)
         if unsolved and code == NoteCode.OTHER:
-            notes.append(Note(NoteCode.NO_SOLUTION, _SEPARATOR.join(texts[place:])))
+            notes.append(note(NoteCode.NO_SOLUTION, _SEPARATOR.join(texts[place:])))
             break
-        notes.append(Note(code, text))
+        notes.append(note(code, text))
     return tuple(notes)

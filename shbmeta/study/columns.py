@@ -71,6 +71,9 @@ OPTIONAL: dict[str, tuple[str, str]] = {
     ),
 }
 
+# A cell under this heading names an optional column that is the user's own, and is not acted on.
+OWN_COLUMN = "own_column"
+
 # The columns that each measure, and each kind of baseline, cannot do without.
 MEASURE_NEEDS = {
     "proportion": ("followup", "n_exp", "events_exp", "n_con", "events_con"),

@@ -22,7 +22,7 @@ from ..wording.phrases import event_kind, parse_threshold
 from ..wording.statements import History, Reading
 from ..wording.windows import LIFETIME, fold, parse_window
 from . import cells
-from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, NOTED
+from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, NOTED, OWN_COLUMN
 from .names import CELLS, EXPORTS, SCALES, key, name_key, tidy
 from .outcomes import Meaning, family_of, instrument_in, meaning_of, mentions_ideation
 
@@ -244,6 +244,8 @@ class Row:
 
     @cached_property
     def _stated_direction(self) -> bool | None:
+        if filled_cell(self.extra, OWN_COLUMN) == "higher_is_better":
+            return None
         cell = filled_cell(self.extra, "higher_is_better")
         return None if isinstance(cell, UsersOwn) else yes_or_no(cell)
 
