@@ -20,6 +20,16 @@ from .row import ILLUSTRATIVE_MARK, caveats_on, window_caveat
 from .study import Study
 
 DATA = Path(__file__).parents[1] / "data"
+USED, LEFT_OUT, WAITING = "used", "left out", "waiting"
+
+
+@dataclass(frozen=True)
+class Fate:
+    """What became of a row or a column of the user's table."""
+
+    status: str = USED  # or LEFT_OUT, or WAITING for the user
+    code: str = ""  # the cause, for the program to decide by: a ``Why`` of the reviewer's tool
+    reason: str = ""  # the cause, in words for the user
 
 
 class RowFate(StrEnum):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 from ...errors import InputError, shown
 from ...messages import listed, numbered
@@ -14,6 +15,35 @@ from .layout import Block, Layout
 from .sheets import Sheet
 
 _LONGEST_NAME = 40  # characters of a trial's name, in a list of several
+
+
+class Why(StrEnum):
+    """The code of a ``Fate``: why a row is left out or waits, or a column is in doubt."""
+
+    # In reading the table.
+    NOT_A_TRIAL = "not a trial"  # a title, a total, or the headings again
+    NOT_CHOSEN = "not chosen"  # the user asked for another outcome
+    PART = "given whole"  # a part of a trial that another row gives whole
+    INCOMPLETE = "incomplete"  # it lacks results or a window
+    UNREADABLE = "unreadable"  # a cell of it is wrong, or the headings are
+    QUESTION = "question"  # the user has yet to choose between it and another
+    DOUBTFUL = "doubtful"  # a column that is only carried, but may have been meant as ours
+
+    # In choosing the rows to pool.
+    MADE_UP = "made up"
+    EXCLUDED = "excluded"
+    BASELINE = "baseline"
+    COPY = "copy"
+    TOTAL = "total"
+    NOT_UNDERSTOOD = "not understood"
+    OTHER_FAMILY = "other family"
+    OTHER_MEASURE = "other measure"
+    UNUSABLE = "unusable"
+    OTHER_OUTCOME = "other outcome"
+    OTHER_WINDOW = "other window"
+    NOT_PREFERRED = "not preferred"
+    NO_CONTROL = "no control"
+    NO_EVENTS = "no events"
 
 
 @dataclass(frozen=True, eq=False)
