@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...errors import InputError, shown
-from ...messages import listed
+from ...messages import Level, Message, listed, texts_of
 from ...study.columns import COLUMNS, heading_key, near_misses
 from ...study.names import HEADINGS, by_key, key, tidy
 from ...study.outcomes import meaning_of
@@ -408,9 +408,23 @@ class Layout:
     columns: tuple[Column, ...]  # every one that has a heading
     blocks: tuple[Block, ...]
     doubts: Mapping[int, str]  # about columns that look as if they matter, by their index
-    problems: tuple[str, ...] = ()
-    flags: tuple[str, ...] = ()  # options that would answer the problems
-    notices: tuple[str, ...] = ()
+    messages: tuple[Message, ...]  # all that is said of the sheet and its headings
+    said_of_sheet: int = 0
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What must be mended in the headings."""
+        return texts_of(self.messages, Level.PROBLEM)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was assumed."""
+        return texts_of(self.messages, Level.NOTE)[self.said_of_sheet :]
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """Options that would answer the problems."""
+        return tuple(shlex.join(message.options) for message in self.messages if message.options)
 
     @cached_property
     def roles(self) -> set[str]:
@@ -427,7 +441,7 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
     meant = [renamed.get(index, text) for index, text in enumerate(sheet.headings)]
     dialect = dialect_of(meant)
     columns = []
-    notices = []
+    notices = list(sheet.notices)
     for index, text in enumerate(meant):
         cells = [row[index] for row in sheet.rows.values() if index < len(row)]
         if text:
@@ -442,24 +456,25 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
     problems = [f"{place} {clash.name}: {clash.question}" for clash in clashes]
     for heading, complaint in misspellings(blocks, dialect).items():
         problems.append(f"{place} {shown(heading)}: {complaint}")
-    flags = []
+    messages = [Message(text) for text in dict.fromkeys([*notices, *doubts.values()])]
+    messages += [Message(text, Level.PROBLEM) for text in dict.fromkeys(problems)]
     suggested = sorted(other_arm(blocks[0]).items())
     if suggested and dialect is Dialect.PLAIN:
-        flags.append(shlex.join(["--columns", *[f"{theirs}={ours}" for theirs, ours in suggested]]))
+        options = ("--columns", *[f"{theirs}={ours}" for theirs, ours in suggested])
         headings = listed(shown(theirs) for theirs, _ in suggested)
-        problems.append(
+        question = (
             f"{place} {headings}: it is not clear which arm this is. If it is the one that the "
-            f"table lacks, add {flags[0]}"
+            f"table lacks, add {shlex.join(options)}"
         )
+        messages.append(Message(question, Level.PROBLEM, options=options))
     return Layout(
         dialect=dialect,
         is_foreign=dialect_of(sheet.headings) is not Dialect.OURS,
         columns=tuple(columns),
         blocks=blocks,
         doubts=doubts,
-        problems=tuple(dict.fromkeys(problems)),
-        flags=tuple(flags),
-        notices=(*notices, *dict.fromkeys(doubts.values())),
+        messages=tuple(messages),
+        said_of_sheet=len(set(sheet.notices)),
     )
 
 
