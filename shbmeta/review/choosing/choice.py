@@ -437,9 +437,11 @@ def as_names(names: Names) -> tuple[str, ...]:
     return tuple(str(name) for name in names)
 
 
-def screen(entries: Sequence[Entry], outcome: Names = None, keep_made_up: bool = False) -> Screened:
+def screen(
+    entries: Sequence[Entry], outcome: Selection | Names = None, keep_made_up: bool = False
+) -> Screened:
     """Leave out what no analysis can use, and place the outcome of each row that is left."""
-    chosen = as_names(outcome)
+    chosen = outcome.outcome if isinstance(outcome, Selection) else as_names(outcome)
     held = {entry.outcome_key: entry.outcome for entry in entries}
     for name in chosen:
         if name_key(name) not in held:
@@ -478,9 +480,10 @@ def horizon_in_years(horizon: float | str | None) -> float | None:
 
 def decide(
     screened: Screened,
-    *,
+    selection: Selection | None = None,
     measure: str | None = None,
     unusable: Mapping[int, str] | None = None,
+    *,
     family: str | None = None,
     horizon: float | str | None = None,
     prefer: Names = (),
@@ -491,6 +494,9 @@ def decide(
     Only rows of the ``measure`` compete, if one is given. ``unusable`` has a reason for the
     position of each other row that the analysis can do nothing with.
     """
+    if selection is not None:
+        family, horizon = selection.family, selection.horizon
+        prefer, every_row = selection.prefer, selection.every_row
     check_family(family)
     if not family:
         family = screened.analyses[0][0] if screened.places else BEHAVIOUR
@@ -572,9 +578,10 @@ def pooled_apart(family: str) -> str:
 
 def choose(
     entries: Sequence[Entry],
-    *,
+    selection: Selection | None = None,
     measure: str | None = None,
     unusable: Mapping[int, str] | None = None,
+    *,
     family: str | None = None,
     outcome: Names = None,
     horizon: float | str | None = None,
@@ -587,8 +594,12 @@ def choose(
 
     ``row_by_row`` is for an analysis that takes each row's own effect, and so can add nothing up.
     """
+    if selection is not None:
+        keep_made_up = len({entry.trial for entry in entries}) == 1
+        keep_made_up &= all(entry.made_up for entry in entries)
     choice = decide(
-        screen(entries, outcome, keep_made_up),
+        screen(entries, selection or outcome, keep_made_up),
+        selection,
         measure=measure,
         unusable=unusable,
         family=family,
@@ -652,4 +663,11 @@ def choose_comparisons(
 
 def select(source: Poolable, selection: Selection, measure: str) -> Choice:
     """One comparison for each trial that has this measure, from studies or from their effects."""
-    return choose_comparisons(source, measure=measure, **vars(selection))
+    entries, fitted_horizon = entries_of(source)
+    if not all(entry.has_counts for entry in entries):
+        raise InputError("these effects lack each arm's results. Refit the study table.")
+    if selection.family is None and measure == "score" and not selection.outcome:
+        selection = replace(selection, family=IDEATION)
+    if selection.horizon is None:
+        selection = replace(selection, horizon=fitted_horizon)
+    return choose(entries, selection, measure)
