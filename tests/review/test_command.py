@@ -15,6 +15,7 @@ from tqdm import tqdm
 import shbmeta
 from shbmeta.estimation import fitting
 from shbmeta.review import command as cli
+from tests.page import CASES
 from tests.paths import ROOT
 
 
@@ -56,9 +57,9 @@ def test_an_installed_copy_fits_the_trials(tmp_path, route):
 @pytest.mark.parametrize(
     "arguments, loaded, not_loaded",
     [
-        (["-c", "from shbmeta import fit"], "shbmeta.synthesis.pooling", "matplotlib"),
-        (["-m", "shbmeta", "check", "trials"], "shbmeta.synthesis.ledger._ledger", "matplotlib"),
-        (["-m", "shbmeta", "--help"], "shbmeta.cli", "pandas"),
+        (["-c", "from shbmeta import fit"], "shbmeta.estimation.rows", "matplotlib"),
+        (["-m", "shbmeta", "check", "trials"], "shbmeta.review.choosing.ledger", "matplotlib"),
+        (["-m", "shbmeta", "--help"], "shbmeta.review.command", "pandas"),
     ],
 )
 def test_only_what_is_needed_is_loaded(arguments, loaded, not_loaded):
@@ -90,6 +91,16 @@ def test_bad_input_exits_with_2_and_no_traceback(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and "Check the path" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="the names of files do not depend on the locale")
+def test_a_file_with_an_accent_gets_its_report_in_an_ascii_locale(tmp_path):
+    shutil.copy(CASES / "two_trials.csv", tmp_path / "études.csv")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONPATH": str(ROOT)}
+    command = [sys.executable, "-m", "shbmeta", "report", "études.csv", "--replicates=0"]
+    run(*command, cwd=tmp_path, env=ascii_only)
+    assert "Made from études.csv" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -18,7 +18,7 @@ import jinja2
 
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
-from ...estimation.fitting import Default, check_options
+from ...estimation.fitting import check_options
 from ...estimation.regression import check_model
 from ...estimation.rows import effect_rows
 from ...study.outcomes import FAMILIES
@@ -124,10 +124,6 @@ _FIGURE_NAME = rf"({'|'.join(FAMILIES)})-({'|'.join(Analysis)})-(forest(-\d+)?|f
 _LARGEST_REPORT = 200_000_000  # in bytes
 
 
-# The released signature has method="likelihood". Unless the caller gives it, it means recommended.
-_DEFAULT_METHOD = Default("likelihood")
-
-
 def _is_report(path: Path) -> bool:
     with path.open("rb") as file:
         page = file.read(_LARGEST_REPORT)
@@ -181,7 +177,7 @@ def write_report(
     r: float | None = None,
     control_risk: float | None = None,
     every_row: bool = False,
-    method: str = _DEFAULT_METHOD,
+    method: str | None = None,
     figures: str | os.PathLike | None = None,
     figure_format: str = "svg",
     prefer: Names = (),
@@ -215,7 +211,7 @@ def write_report(
     every_row : bool
         Pool all of a trial's outcomes and windows, which counts people more than once.
     method : {"recommended", "likelihood", "gls"}, optional
-        Which relative risk leads. If this argument is left out, it is the recommended one.
+        Which relative risk leads. By default it is the recommended one.
         ``"likelihood"`` pools at one r with no prior, and ``"gls"`` is Ellis's two-stage result.
     figures : str or Path, optional
         A folder in which each figure is also saved.
@@ -241,6 +237,8 @@ def write_report(
     check_report(path, effects.source, control_risk, figures, figure_format)
     check_model(model, knapp_hartung)
     check_options([PAPERS_R if r is None else r], 0, 0, effects.population, effects.horizon)
+    if method is None:
+        method = "recommended"
     if method not in METHODS:
         raise InputError(
             f"method: {shown(method)} is unknown. Use 'recommended', 'likelihood' or 'gls'."
@@ -248,7 +246,7 @@ def write_report(
 
     request = Request(
         source=effects,
-        method="recommended" if method is _DEFAULT_METHOD else method,
+        method=method,
         horizon=_horizon_given_to(effects),
         control_risk=control_risk,
         prefer=as_names(prefer),
@@ -259,7 +257,8 @@ def write_report(
         r=r,
     )
     page = page_of(request)
-    contents = html_of(page).encode()
+    # In a locale that is not UTF-8, a file's name or an option can hold bytes that are not decoded.
+    contents = html_of(page).encode(errors="surrogateescape").decode(errors="replace").encode()
     if figures is not None:
         _save_figures(page.pictures, Path(figures), figure_format)
     saving.write_whole(path, contents)
