@@ -1,4 +1,4 @@
-# Writes metafor.csv, the values that tests/synthesis/test_metafor.py expects.
+# Writes metafor.csv, the values that tests/review/pooling/test_metafor.py expects.
 # Run it in this folder, with R and metafor installed: Rscript metafor.R
 library(metafor)
 

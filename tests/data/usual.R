@@ -1,4 +1,4 @@
-# Writes usual.csv, the values that tests/synthesis/test_usual.py expects.
+# Writes usual.csv, the values that tests/review/pooling/test_usual.py expects.
 # Run it in this folder, with R and metafor installed: Rscript usual.R
 library(metafor)
 

@@ -1,4 +1,4 @@
-# Writes rates.csv, the values that tests/synthesis/test_rates.py expects. The trials are made up.
+# Writes rates.csv, the values that tests/review/pooling/test_rates.py expects. The trials are made up.
 # Run it in this folder, with R and metafor installed: Rscript rates.R
 library(metafor)
 
