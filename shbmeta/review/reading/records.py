@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from ...errors import InputError, shown
-from ...messages import listed, numbered
+from ...messages import Level, listed, numbered, texts_of
 from ...study import cells
 from ...study.cells import _readings
 from ...study.columns import COLUMNS, TEXT
@@ -224,7 +224,7 @@ def table_of(sheet: Sheet, layout: Layout) -> Table:
         mark,
         evident_mark,
         left_out=tuple(left_out),
-        notices=(*sheet.notices, *layout.notices),
+        notices=texts_of(layout.messages, Level.NOTE),
         problems=layout.problems,
         flags=layout.flags,
     )

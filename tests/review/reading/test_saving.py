@@ -3,6 +3,8 @@
 import codecs
 import csv
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import openpyxl
@@ -68,6 +70,24 @@ def test_a_failed_write_leaves_the_old_file_whole(effects, tmp_path, monkeypatch
     with pytest.raises(InputError, match="No space left"):
         effects.save(target)
     assert list(tmp_path.iterdir()) == [target] and target.read_bytes() == old
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [["template"], ["fit", "trials", "--replicates", "0"]])
+def test_a_workbook_with_no_room_gets_a_message(tmp_path, command):
+    """A workbook's sheets go through temporary files, so it can fail before its own is begun."""
+    pytest.importorskip("resource")  # which Windows lacks
+    with_little_room = (
+        "import resource, sys; from shbmeta.cli import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)); sys.exit(main(sys.argv[1:]))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", with_little_room, *command, "-o", tmp_path / "x.xlsx"],
+        capture_output=True,
+        text=True,
+    )
+    assert "cannot be written" in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode == 2 and list(tmp_path.iterdir()) == []
 
 
 def test_a_study_table_is_not_replaced_by_effects(tmp_path):

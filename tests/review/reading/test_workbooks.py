@@ -137,7 +137,7 @@ def test_an_empty_workbook_is_told_what_it_lacks(saved):
 def test_another_kind_of_zip_gets_no_bare_error(tmp_path, member):
     with zipfile.ZipFile(tmp_path / "x.xlsx", "w") as archive:
         archive.writestr(member, "text")
-    with pytest.raises(InputError, match="not a readable xlsx or ods workbook. Save it again"):
+    with pytest.raises(InputError, match="not a readable xlsx, ods .* Save it again"):
         shbmeta.read(tmp_path / "x.xlsx")
 
 
