@@ -67,15 +67,15 @@ def write_template(path: str | os.PathLike) -> None:
         cells = example | template["every_example"]
         rows.append(map(cells.get, _HELP))
     if path.suffix.lower() == ".xlsx":
-        contents = workbook_bytes(_with_help(_workbook(rows)))
+        contents = _xlsx_bytes(rows, with_help=True)
     else:  # the help goes above the headings, where the reader expects titles
         help_texts = [text for _, text in _HELP.values()]
         contents = _text_bytes([help_texts, *rows], path.suffix)
     write_whole(path, contents)
 
 
-def _with_help(book: "Workbook") -> "Workbook":
-    """The template, with each column's help as a comment on its heading, and again in a sheet."""
+def _add_help(book: "Workbook") -> None:
+    """Give the template each column's help, as a comment on its heading, and again in a sheet."""
     from openpyxl.comments import Comment
     from openpyxl.styles import Alignment, Font
 
@@ -97,7 +97,6 @@ def _with_help(book: "Workbook") -> "Workbook":
         for cell in sheet[letter]:
             cell.alignment = Alignment(wrap_text=True, vertical="top")
             cell.font = Font(bold=cell.row == 1)
-    return book
 
 
 def check_output(
@@ -159,7 +158,7 @@ def table_bytes(table: pd.DataFrame, suffix: str) -> bytes:
     """A table at full precision, as the contents of a file with this suffix."""
     rows = [table.columns, *table.astype(object).to_numpy().tolist()]
     if suffix.lower() == ".xlsx":
-        return workbook_bytes(_workbook(rows))
+        return _xlsx_bytes(rows)
     return _text_bytes(rows, suffix)
 
 
@@ -190,14 +189,18 @@ def unguard(text: str) -> str:
     return text.removeprefix("'") if _FORMULA.match(text) else text
 
 
-def _workbook(rows: Iterable[Iterable[object]]) -> "Workbook":
+def _xlsx_bytes(rows: Iterable[Iterable[object]], with_help: bool = False) -> bytes:
     from openpyxl import Workbook
+
+    from .workbooks import workbook_bytes
 
     book = Workbook()
     for row in rows:
         append_row(book.active, row)
     book.active.freeze_panes = "B2"
-    return book
+    if with_help:
+        _add_help(book)
+    return workbook_bytes(book)
 
 
 def append_row(sheet: "Worksheet", values: Iterable[object]) -> None:
@@ -216,16 +219,3 @@ def append_row(sheet: "Worksheet", values: Iterable[object]) -> None:
                 cell.value = value
         row.append(cell)
     sheet.append(row)
-
-
-def workbook_bytes(book: "Workbook") -> bytes:
-    """A workbook as the contents of an xlsx file."""
-    buffer = io.BytesIO()
-    try:
-        book.save(buffer)  # which writes each sheet to a temporary file first
-    except OSError as error:
-        raise InputError(
-            f"The xlsx file cannot be written ({error.strerror}). Make room in the folder for "
-            "temporary files, or end the name in .csv."
-        ) from None
-    return buffer.getvalue()

@@ -1,4 +1,7 @@
-"""The visible sheets of xlsx, xls and ods workbooks, with each cell as the spreadsheet shows it."""
+"""The visible sheets of xlsx, xls and ods workbooks, with each cell as the spreadsheet shows it.
+
+Whatever relies on the insides of openpyxl is here, and so is the last step of saving an xlsx file.
+"""
 
 import io
 import re
@@ -16,7 +19,10 @@ import openpyxl
 import xlrd
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.cell.rich_text import CellRichText
+from openpyxl.drawing.spreadsheet_drawing import SpreadsheetDrawing
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.worksheet._writer import WorksheetWriter
+from openpyxl.writer.excel import ExcelWriter
 
 from ...errors import MAX_FILE_BYTES, InputError
 from .grid import OLD_EXCEL, WIDEST, Footnoted, Grid, Unsaved, is_error
@@ -58,7 +64,30 @@ def read_grids(raw: bytes, most: int) -> list[Grid]:
     )
 
 
+def workbook_bytes(book: openpyxl.Workbook) -> bytes:
+    """A workbook as the contents of an xlsx file."""
+    buffer = io.BytesIO()
+    writer = (
+        ExcelWriter if book.write_only else _Writer
+    )  # one that is write-only is on disk already
+    writer(book, zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED)).save()
+    return buffer.getvalue()
+
+
 # xlsx, the format of Excel
+
+
+class _Writer(ExcelWriter):
+    """Writes in memory. openpyxl's own uses temporary files, and fails noisily on a full disk."""
+
+    def write_worksheet(self, sheet: Any) -> None:
+        sheet._drawing = drawing = SpreadsheetDrawing()
+        drawing.charts, drawing.images = sheet._charts, sheet._images
+        writer = WorksheetWriter(sheet, io.BytesIO())
+        writer.write()
+        sheet._rels = writer._rels
+        self._archive.writestr(sheet.path.lstrip("/"), writer.read())
+        self.manifest.append(sheet)
 
 
 class _Parser(WorkSheetParser):

@@ -75,10 +75,9 @@ def test_a_failed_write_leaves_the_old_file_whole(effects, tmp_path, monkeypatch
 @pytest.mark.slow
 @pytest.mark.parametrize("command", [["template"], ["fit", "trials", "--replicates", "0"]])
 def test_a_workbook_with_no_room_gets_a_message(tmp_path, command):
-    """A workbook's sheets go through temporary files, so it can fail before its own is begun."""
     pytest.importorskip("resource")  # which Windows lacks
     with_little_room = (
-        "import resource, sys; from shbmeta.cli import main; "
+        "import resource, sys; from shbmeta.review.command import main; "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)); sys.exit(main(sys.argv[1:]))"
     )
     done = subprocess.run(
@@ -86,7 +85,7 @@ def test_a_workbook_with_no_room_gets_a_message(tmp_path, command):
         capture_output=True,
         text=True,
     )
-    assert "cannot be written" in done.stderr and "Traceback" not in done.stderr
+    assert "x.xlsx: it cannot be written" in done.stderr and "Traceback" not in done.stderr
     assert done.returncode == 2 and list(tmp_path.iterdir()) == []
 
 
