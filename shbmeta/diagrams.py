@@ -1,16 +1,14 @@
 """Pictures of a single study: its windows, its r curve, and how an input moves its result."""
 
-import math
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import cycle
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import StrMethodFormatter
 
 from . import compare
 from .display import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
@@ -25,6 +23,7 @@ from .wording.windows import LIFETIME, window_in_words
 
 _WIDTH = 6.0  # inches. With the book's type, a figure this wide can be read on a phone.
 _LINE_OF_TYPE = 56  # characters that fit across it
+_FIGURE_SIZE = (_WIDTH, 3.4)
 _DASHES = ("-", "--", ":", "-.")
 
 # On a timeline, age 10 is at -1 and enrolment is at 0.
@@ -45,25 +44,22 @@ def use_style() -> None:
     >>> from shbmeta import diagrams
     >>> diagrams.use_style()
     """
-    plt.rc("axes", prop_cycle=plt.cycler(color=[BLUE, ORANGE, GREEN, PINK, SKY, RED]))
-    plt.rc("axes", titlesize=12)
-    plt.rc("axes.spines", top=False, right=False)
-    plt.rc("figure", figsize=(_WIDTH, 3.4), dpi=130)
-    plt.rc("figure.constrained_layout", use=True)
-    plt.rc("font", size=12)
-    plt.rc("xtick", labelsize=11)
-    plt.rc("ytick", labelsize=11)
-    plt.rc("legend", frameon=False, fontsize=11)
-
-
-@dataclass(frozen=True)
-class _Line:
-    """One line of a timeline: a bar over a clause's window or, with none, a point at enrolment."""
-
-    heading: str
-    text: str
-    colour: str
-    clause: Clause | None = None
+    plt.rcParams.update(
+        {
+            "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, GREEN, PINK, SKY, RED]),
+            "axes.titlesize": 12,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "figure.figsize": _FIGURE_SIZE,
+            "figure.dpi": 130,
+            "figure.constrained_layout.use": True,
+            "font.size": 12,
+            "xtick.labelsize": 11,
+            "ytick.labelsize": 11,
+            "legend.frameon": False,
+            "legend.fontsize": 11,
+        }
+    )
 
 
 def timeline(
@@ -92,23 +88,27 @@ def timeline(
     ['≥ 2 in 1 year', '6 months']
     """
     lines = _timeline_lines(criterion, baseline)
-    places = _places_of_windows(lines)
     ax = new_axes(ax, _WIDTH, 0.42 * len(lines) + 1.1)
 
-    for y, line in enumerate(lines):
-        if line.clause is None:
-            ax.plot(0, y, "o", color=line.colour, markersize=9, zorder=3)
-            _write(ax, -0.03, y, line.text, align="right")
-        elif line.clause.before:
-            _bar(ax, -1, places[line.clause.window], y, line.text, line.colour)
+    # Where each window starts on the axis. They are evenly spaced, with age 10 furthest back.
+    windows = sorted({LIFETIME, *(line.clause.window for line in lines if line.clause)})
+    places = {}
+    tick_labels = ["enrolment"]
+    for rank, years in enumerate(windows, start=1):
+        places[years] = -rank / len(windows)
+        tick_labels.append("age 10" if years == LIFETIME else f"{window_in_words(years)}\nbefore")
+
+    for y, (_, text, colour, clause) in enumerate(lines):
+        if clause is None:
+            ax.plot(0, y, "o", color=colour, markersize=9, zorder=3)
+            _write(ax, -0.03, y, text, align="right")
+        elif clause.before:
+            _bar(ax, -1, places[clause.window], y, text, colour)
         else:
-            _bar(ax, places[line.clause.window], 0, y, line.text, line.colour)
+            _bar(ax, places[clause.window], 0, y, text, colour)
     _bar(ax, 0, _FOLLOW_UP_END, len(lines), followup, ORANGE)
     ax.axvline(0, color=INK, linewidth=1)
 
-    tick_labels = ["enrolment"]
-    for years in places:
-        tick_labels.append("age 10" if years == LIFETIME else f"{window_in_words(years)}\nbefore")
     headings = [line.heading for line in lines]
     ax.set_xticks([0, *places.values()], tick_labels)
     ax.set_yticks(range(len(lines) + 1), [*headings, "Follow-up"])
@@ -117,6 +117,15 @@ def timeline(
     ax.tick_params(labelsize=_TIMELINE_TYPE)
     ax.tick_params(axis="y", length=0)
     return ax
+
+
+class _Line(NamedTuple):
+    """One line of a timeline: a bar over a clause's window or, with none, a point at enrolment."""
+
+    heading: str
+    text: str
+    colour: str
+    clause: Clause | None = None
 
 
 def _timeline_lines(criterion: str, baseline: str) -> list[_Line]:
@@ -130,41 +139,20 @@ def _timeline_lines(criterion: str, baseline: str) -> list[_Line]:
         if presenting:
             lines.append(_Line("Criterion", "event at enrolment", RED))
         for clause in rule.clauses:
-            lines.append(_Line("Criterion", f"{_how_many(clause)} {_when(clause)}", SKY, clause))
+            lines.append(_Line("Criterion", _label(clause), SKY, clause))
 
     if not is_none(baseline):
         _, reading = read_baseline(baseline, presenting)
         for clause in reading.history.clauses:
-            count = reading.summary or _how_many(clause)
-            lines.append(_Line("Baseline", f"{count} {_when(clause)}", GREEN, clause))
+            lines.append(_Line("Baseline", _label(clause, reading.summary), GREEN, clause))
     return lines
 
 
-def _how_many(clause: Clause) -> str:
-    if clause.low == clause.high:
-        return str(clause.low)
-    if clause.high == math.inf:
-        return f"≥ {clause.low}"
-    if clause.low == 0:
-        return f"≤ {clause.high}"
-    return f"{clause.low} to {clause.high}"
-
-
-def _when(clause: Clause) -> str:
+def _label(clause: Clause, summary: str = "") -> str:
+    """A clause in the shorthand, with any ``summary``, such as "mean", in place of its count."""
+    count = summary or clause.limits(exactly="", at_least="≥ ", at_most="≤ ")
     side = "before" if clause.before else "in"
-    return f"{side} {window_in_words(clause.window)}"
-
-
-def _places_of_windows(lines: list[_Line]) -> dict[float, float]:
-    """Where each window starts on the axis. They are evenly spaced, with age 10 furthest back."""
-    windows = {LIFETIME}
-    for line in lines:
-        if line.clause is not None:
-            windows.add(line.clause.window)
-    places = {}
-    for rank, years in enumerate(sorted(windows), start=1):
-        places[years] = -rank / len(windows)
-    return places
+    return f"{count} {side} {window_in_words(clause.window)}"
 
 
 def _bar(ax: Axes, left: float, right: float, y: int, text: str, colour: str) -> None:
@@ -216,7 +204,7 @@ def r_curves(studies: Iterable[Study], ax: Axes | None = None) -> Axes:
             label += ILLUSTRATIVE_MARK
         ax.semilogx(alpha, behaviour.r_curve(study, alpha), dashes, label=label)
 
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel="α (people differ more to the left)", ylabel="Correlation r", ylim=(0, None))
     for text in ax.legend(frameon=False).get_texts():
         text.set_parse_math(False)
@@ -269,7 +257,7 @@ def sweep(
     table["fallback"] = [_is_a_fallback(row) for row in effect_rows(table)]
     measures = ["d"] if study.measure == "score" else ["d", "rr"]
     figure, grid = plt.subplots(
-        ncols=len(measures), figsize=(_WIDTH, 3.4), layout="constrained", squeeze=False
+        ncols=len(measures), figsize=_FIGURE_SIZE, layout="constrained", squeeze=False
     )
     panels = list(grid[0])
     wrapped_label = textwrap.fill(label or column, _LINE_OF_TYPE // len(panels))
@@ -281,7 +269,7 @@ def sweep(
             ax.axvline(study.columns[column], color=GREY, linewidth=0.8, zorder=0)
         if log:
             ax.set_xscale("log")
-            ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            ax.xaxis.set_major_formatter("{x:g}")
         ax.update_datalim([(table["value"].iloc[0], _NO_EFFECT[measure])])  # so that it shows
         ax.autoscale_view()
 

@@ -5,7 +5,7 @@ those events. No probability is computed here, so no formula is shared with the 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,6 +26,7 @@ Trait = Callable[[np.random.Generator, int], Array]
 _LARGEST_BATCH = 1_000_000  # people and events simulated at once
 _SMALLEST_BATCH = 2_000
 _PATIENCE = 3_000  # batches of candidates, before a criterion is declared too rare to simulate
+_NOT_YET = np.zeros(0)  # the follow-up of people who are still being screened
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,12 @@ class Children:
         >>> print(people.count("1 year").min())
         2
         """
-        return self._past().count(as_years(window), before)
+        years = as_years(window)
+        furthest_back = LIFETIME if before else years
+        if furthest_back > self.look_back:
+            raise InputError("those events were not simulated. Give ages, or a longer look_back.")
+        counted = self.ago > years if before else self.ago <= years
+        return np.bincount(self.owner[counted], minlength=len(self.age))
 
     def meets(self, history: History | str) -> Array:
         """Say whose events satisfy every counting clause of a history.
@@ -103,31 +109,8 @@ class Children:
         >>> print(people.meets("0 in 1 year").any())
         False
         """
-        return self._past().meets(as_history(history))
-
-    def _past(self) -> "_Past":
-        return _Past(len(self.age), self.owner, self.ago, self.look_back)
-
-
-@dataclass(frozen=True)
-class _Past:
-    """The dated events of a number of people. ``owner`` and ``ago`` have an entry per event."""
-
-    people: int
-    owner: Array
-    ago: Array
-    look_back: float
-
-    def count(self, years: float, before: bool) -> Array:
-        furthest_back = LIFETIME if before else years
-        if furthest_back > self.look_back:
-            raise InputError("those events were not simulated. Give ages, or a longer look_back.")
-        counted = self.ago > years if before else self.ago <= years
-        return np.bincount(self.owner[counted], minlength=self.people)
-
-    def meets(self, history: History) -> Array:
-        passed = np.ones(self.people, bool)
-        for clause in history.clauses:
+        passed = np.ones(len(self.age), bool)
+        for clause in as_history(history).clauses:
             count = self.count(clause.window, clause.before)
             passed &= (clause.low <= count) & (count <= clause.high)
         return passed
@@ -188,12 +171,10 @@ def children(
     if rule.at_enrolment:
         draw_traits = partial(_presenting_traits, draw_traits)
 
-    age = _draw_ages(ages, n, rng)
-    years_at_risk = np.clip(age - AGE_AT_RISK, 0, look_back)
-    traits, past = _enrol(rule, model.rate_base, years_at_risk, look_back, draw_traits, rng)
-    con = rng.poisson(traits * model.rate_con * years)
-    exp = rng.poisson(traits * model.rate_exp * years)
-    return Children(age, traits, con, exp, past.owner, past.ago, look_back)
+    people = _enrol(rule, model.rate_base, _draw_ages(ages, n, rng), look_back, draw_traits, rng)
+    con = rng.poisson(people.trait * model.rate_con * years)
+    exp = rng.poisson(people.trait * model.rate_exp * years)
+    return replace(people, con=con, exp=exp)
 
 
 def _draw_ages(ages: Ages | None, n: int, rng: np.random.Generator) -> Array:
@@ -230,55 +211,56 @@ def _presenting_traits(draw_traits: Trait, rng: np.random.Generator, n: int) -> 
 def _enrol(
     rule: History,
     rate: float,
-    years_at_risk: Array,
+    age: Array,
     look_back: float,
     draw_traits: Trait,
     rng: np.random.Generator,
-) -> tuple[Array, _Past]:
-    """Screen candidates for each place until one qualifies. Returns their traits and events."""
-    places = len(years_at_risk)
+) -> Children:
+    """Screen candidates for each place, whose ``age`` is given, until one qualifies."""
+    years_at_risk = np.clip(age - AGE_AT_RISK, 0, look_back)
     batch = max(int(_LARGEST_BATCH / (1 + rate * years_at_risk.max())), 1)
-    traits = np.zeros(places)
+    traits = np.zeros(len(age))
     owners = []
     agos = []
-    vacant = np.arange(places)
+    vacant = np.arange(len(age))
     tries = 1  # candidates for each place, in this batch
     for _ in range(_PATIENCE):
         place = np.repeat(vacant[: max(batch // tries, 1)], tries)  # of each candidate
-        candidate_traits = draw_traits(rng, len(place))
-        past = _draw_past(candidate_traits * rate, years_at_risk[place], look_back, rng)
-        if rule.at_enrolment:
-            past = _with_an_event_at_enrolment(past)
+        trait = draw_traits(rng, len(place))
+        owner, ago = _draw_past(trait * rate, years_at_risk[place], rule.at_enrolment, rng)
+        candidates = Children(age[place], trait, _NOT_YET, _NOT_YET, owner, ago, look_back)
 
         # Each place goes to the first of its candidates who qualifies.
-        qualified = np.flatnonzero(past.meets(rule))
+        qualified = np.flatnonzero(candidates.meets(rule))
         filled, first = np.unique(place[qualified], return_index=True)
-        enrolled = np.zeros(len(place), bool)
-        enrolled[qualified[first]] = True
-        traits[filled] = candidate_traits[enrolled]
-        their_events = enrolled[past.owner]
-        owners.append(place[past.owner[their_events]])
-        agos.append(past.ago[their_events])
+        traits[filled] = trait[qualified[first]]
+        their_events = np.isin(owner, qualified[first], kind="table")
+        owners.append(place[owner[their_events]])
+        agos.append(ago[their_events])
 
         vacant = np.setdiff1d(vacant, filled, assume_unique=True)
         if not vacant.size:
-            return traits, _Past(places, np.hstack(owners), np.hstack(agos), look_back)
+            return replace(
+                candidates, age=age, trait=traits, owner=np.hstack(owners), ago=np.hstack(agos)
+            )
         screened_per_success = len(place) // (len(qualified) + 1)
         tries = min(max(screened_per_success, _SMALLEST_BATCH // len(vacant), 1), batch)
     raise InputError("too few people meet the criterion to simulate. Raise the rate or lower n.")
 
 
-def _draw_past(rates: Array, years: Array, look_back: float, rng: np.random.Generator) -> _Past:
-    """Give each person a Poisson number of events, on dates spread evenly over their years."""
-    owner = np.repeat(np.arange(len(rates)), rng.poisson(rates * years))
+def _draw_past(
+    rates: Array, years: Array, at_enrolment: bool, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Give each person a Poisson number of events, on dates spread evenly over their years.
+
+    Returns each event's ``owner``, and how long ``ago`` it was.
+    """
+    everyone = np.arange(len(rates))
+    owner = np.repeat(everyone, rng.poisson(rates * years))
     ago = rng.random(len(owner)) * years[owner]
-    return _Past(len(rates), owner, ago, look_back)
-
-
-def _with_an_event_at_enrolment(past: _Past) -> _Past:
-    owner = np.append(past.owner, np.arange(past.people))
-    ago = np.append(past.ago, np.zeros(past.people))
-    return _Past(past.people, owner, ago, past.look_back)
+    if at_enrolment:
+        return np.append(owner, everyone), np.append(ago, np.zeros(len(everyone)))
+    return owner, ago
 
 
 def scores(

@@ -15,7 +15,6 @@ unknowns". The paper leaves two cases open, which we settle thus (see "When r ca
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -36,17 +35,7 @@ from .equations import (
 )
 
 
-@dataclass(frozen=True)
-class _ControlFit:
-    """For each data set, the three parameters that the experimental arm has no say in."""
-
-    alpha: Array
-    rate_base: Array
-    rate_con: Array
-    unattainable: Array  # whether r, or the IQR, was out of reach
-    reach: dict[str, Array]  # r_max, or the IQR that was fitted
-
-
+@np.errstate(all="ignore")
 def solve(
     study: Study, data: Mapping[str, Array], r: Array, find_r_max: bool = False
 ) -> dict[str, Array]:
@@ -57,18 +46,63 @@ def solve(
     Without ``find_r_max``, the peak is sought only where r may lie above it.
     """
     base, con, exp = observed(study, data)
-    with np.errstate(all="ignore"):
-        if "baseline_iqr" in data:
-            control = _fit_by_quartiles(study, base, data["baseline_iqr"], con)
-        else:
-            control = _fit_by_r(study, base, con, r, find_r_max)
-        fitted = _with_experimental_arm(study, control, con, exp)
-    solved = np.isfinite(fitted["d"])
-    return {**fitted, **control.reach, "unattainable": control.unattainable & solved}
+    if "baseline_iqr" in data:  # a median and IQR stand in for the first and fourth equations
+        alpha, rate_base, iqr = quartiles.match(study, base, data["baseline_iqr"])
+        rate_con = to_rate(alpha, followup_level(study, alpha, rate_base, con))
+        reach, unattainable = {"iqr": iqr}, iqr != data["baseline_iqr"]
+    else:
+        alpha, rate_base, rate_con, r_max = _fit_by_r(study, base, con, r, find_r_max)
+        reach, unattainable = {"r_max": r_max}, r > r_max
+
+    # The experimental arm has had no say so far. It fixes the last rate, by the third equation.
+    (alpha, rate_base, rate_con, con, exp), restore = distinct(alpha, rate_base, rate_con, con, exp)
+    rate_exp = to_rate(alpha, followup_level(study, alpha, rate_base, exp))
+    rate_exp = np.where(exp == con, rate_con, rate_exp)  # equal arms give exactly no effect
+    alpha = np.where(alpha > POISSON_ALPHA / 2, np.inf, alpha)
+
+    fitted = {"alpha": alpha, "rate_base": rate_base, "rate_con": rate_con, "rate_exp": rate_exp}
+    fitted |= mixture.one_year(**fitted)
+    solved = np.isfinite(rate_base + fitted["d"] + fitted["r"] + fitted["nr_rr"])
+    fitted = {name: np.where(solved, values, np.nan)[restore] for name, values in fitted.items()}
+    return {**fitted, **reach, "unattainable": unattainable & solved[restore]}
 
 
-def _fit_by_r(study: Study, base: Array, con: Array, r: Array, find_r_max: bool) -> _ControlFit:
-    """Solve the first, second and fourth equations. Data sets that repeat are solved once."""
+@np.errstate(all="ignore")
+def r_curve(study: Study, alpha: Values) -> Array:
+    """r(alpha) for the study's own figures; NaN at an alpha where no rates match them."""
+    figures = {column: np.array([value]) for column, value in study.figures.items()}
+    base, con, _ = observed(study, figures)
+    log_alphas = np.log(np.atleast_1d(alpha))
+    the_one_data_set = np.zeros(len(log_alphas), int)
+    return _Curves(study, base, con).r(log_alphas, the_one_data_set)
+
+
+def why_unsolved(study: Study, r: float) -> str:
+    """The reason that :func:`solve` found no parameters for the study's own figures."""
+    if "baseline_iqr" in study.figures:
+        return (
+            "no alpha and baseline rate give that median and IQR under the criterion. "
+            "Check both, or leave out the IQR"
+        )
+    if np.isfinite(r_curve(study, np.exp(LOG_ALPHAS))).any():
+        return f"the data can be matched at some alphas, but not with r = {r:g}. Try another r"
+    if study.known.kind in ("assumed rate", "same as control"):
+        return (
+            "no rate gives the control arm's result under this criterion and baseline. "
+            "Check them, or give another baseline"
+        )
+    return (
+        f"no rate gives that figure for the baseline '{study.baseline}' under the criterion "
+        f"'{study.criterion}'. Check it. If it includes people who were excluded, set "
+        "baseline_sample to screened"
+    )
+
+
+def _fit_by_r(study: Study, base: Array, con: Array, r: Array, find_r_max: bool) -> Array:
+    """Solve the first, second and fourth equations. Data sets that repeat are solved once.
+
+    The result's rows are alpha, the baseline rate, the control rate and ``r_max``.
+    """
     (base, con, r), restore = distinct(base, con, r)
     curves = _Curves(study, base, con)
     log_alpha, r_max = _solve_for_alpha(curves, r, find_r_max)
@@ -76,44 +110,7 @@ def _fit_by_r(study: Study, base: Array, con: Array, r: Array, find_r_max: bool)
     solved = np.flatnonzero(np.isfinite(log_alpha))
     rates = np.full((2, len(r)), np.nan)
     rates[:, solved] = curves.rates(log_alpha[solved], solved)
-    return _ControlFit(
-        alpha=np.exp(log_alpha)[restore],
-        rate_base=rates[0, restore],
-        rate_con=rates[1, restore],
-        unattainable=(r > r_max)[restore],
-        reach={"r_max": r_max[restore]},
-    )
-
-
-def _fit_by_quartiles(study: Study, median: Array, iqr: Array, con: Array) -> _ControlFit:
-    """Take alpha and the baseline rate from a median and IQR, and solve the second equation."""
-    (medians, iqrs), restore = distinct(median, iqr)
-    alpha, rate_base, fitted_iqr = quartiles.match(study, medians, iqrs)
-    alpha, rate_base, fitted_iqr = alpha[restore], rate_base[restore], fitted_iqr[restore]
-    return _ControlFit(
-        alpha=alpha,
-        rate_base=rate_base,
-        rate_con=to_rate(alpha, followup_level(study, alpha, rate_base, con)),
-        unattainable=fitted_iqr != iqr,
-        reach={"iqr": fitted_iqr},
-    )
-
-
-def _with_experimental_arm(
-    study: Study, control: _ControlFit, con: Array, exp: Array
-) -> dict[str, Array]:
-    """Solve the third equation, and return all four parameters with their one-year effects."""
-    (alpha, rate_base, rate_con, con, exp), restore = distinct(
-        control.alpha, control.rate_base, control.rate_con, con, exp
-    )
-    rate_exp = to_rate(alpha, followup_level(study, alpha, rate_base, exp))
-    rate_exp = np.where(exp == con, rate_con, rate_exp)  # equal arms give exactly no effect
-    alpha = np.where(alpha > POISSON_ALPHA / 2, np.inf, alpha)
-
-    fitted = {"alpha": alpha, "rate_base": rate_base, "rate_con": rate_con, "rate_exp": rate_exp}
-    fitted.update(mixture.one_year(alpha, rate_base, rate_con, rate_exp))
-    solved = np.isfinite(rate_base + fitted["d"] + fitted["r"] + fitted["nr_rr"])
-    return {name: np.where(solved, values, np.nan)[restore] for name, values in fitted.items()}
+    return np.array([np.exp(log_alpha), *rates, r_max])[:, restore]
 
 
 class _Curves:
@@ -132,24 +129,25 @@ class _Curves:
         (different_bases,), restore = distinct(base)
         levels, direction = scan_baseline(study, different_bases)
         self.direction = direction[restore]
-        base_levels = levels[:, restore]
 
-        if study.known.kind == "same as control":
-            con_levels = base_levels
-        else:
-            alpha = np.repeat(np.exp(LOG_ALPHAS), len(con))
-            rate_base = to_rate(alpha, base_levels.ravel())
-            con_levels = followup_level(study, alpha, rate_base, np.tile(con, len(LOG_ALPHAS)))
-            con_levels = con_levels.reshape(base_levels.shape)
-
-        self.scanned = np.array([base_levels, con_levels])  # by rate, alpha and data set
+        alphas = np.repeat(np.exp(LOG_ALPHAS), len(con))
+        both = self._with_control(alphas, levels[:, restore].ravel(), np.tile(con, len(LOG_ALPHAS)))
+        self.scanned = both.reshape(2, len(LOG_ALPHAS), -1)  # by rate, alpha and data set
         self.correction = np.zeros((2, len(con)))  # by rate and data set
+
+    def _with_control(
+        self, alpha: Array, base_level: Array, con: Array, start: Array | None = None
+    ) -> Array:
+        """The levels of the baseline rate, and beneath them those of the control rate."""
+        if self.study.known.kind == "same as control":
+            return np.array([base_level, base_level])
+        con_level = followup_level(self.study, alpha, to_rate(alpha, base_level), con, start)
+        return np.array([base_level, con_level])
 
     def scanned_r(self) -> Array:
         """r, with a row for each scanned alpha and a column for each data set."""
         alphas = np.exp(LOG_ALPHAS)[:, None]
-        rate_base, rate_con = to_rate(alphas, self.scanned)
-        return mixture.correlation(alphas, rate_base, rate_con)
+        return mixture.correlation(alphas, *to_rate(alphas, self.scanned))
 
     def rates(self, log_alpha: Array, rows: Array) -> Array:
         """The baseline rates and the control rates."""
@@ -160,20 +158,13 @@ class _Curves:
         base_level = baseline_level(
             self.study, alpha, self.base[rows], base_start, self.direction[rows]
         )
-        if self.study.known.kind == "same as control":
-            con_level = base_level
-        else:
-            rate_base = to_rate(alpha, base_level)
-            con_level = followup_level(self.study, alpha, rate_base, self.con[rows], con_start)
-
-        levels = np.array([base_level, con_level])
+        levels = self._with_control(alpha, base_level, self.con[rows], con_start)
         self.correction[:, rows] = np.nan_to_num(levels - guess)
         return to_rate(alpha, levels)
 
     def r(self, log_alpha: Array, rows: Array) -> Array:
         """The left side of the fourth equation."""
-        rate_base, rate_con = self.rates(log_alpha, rows)
-        return mixture.correlation(np.exp(log_alpha), rate_base, rate_con)
+        return mixture.correlation(np.exp(log_alpha), *self.rates(log_alpha, rows))
 
 
 def _solve_for_alpha(curves: _Curves, r: Array, find_r_max: bool) -> tuple[Array, Array]:
@@ -183,9 +174,8 @@ def _solve_for_alpha(curves: _Curves, r: Array, find_r_max: bool) -> tuple[Array
 
     # Find the peak, and lower any target that lies above it.
     reached_in_scan = (scanned_r >= r).any(axis=0)
-    rows = each if find_r_max else np.flatnonzero(~reached_in_scan)
-    summit = np.full(len(r), np.nan)
-    r_max = np.full(len(r), np.nan)
+    rows = each[find_r_max | ~reached_in_scan]
+    summit, r_max = np.full((2, len(r)), np.nan)
     summit[rows], r_max[rows] = _peak(curves, scanned_r[:, rows], rows)
     target = np.where(r > r_max, FALLBACK * r_max, r)
 
@@ -233,34 +223,3 @@ def _peak(curves: _Curves, scanned_r: Array, rows: Array) -> tuple[Array, Array]
         summit[inner] = np.where(is_higher, found.x, summit[inner])
         height[inner] = np.where(is_higher, -found.f_x, height[inner])
     return summit, height
-
-
-def r_curve(study: Study, alpha: Values) -> Array:
-    """r(alpha) for the study's own figures; NaN at an alpha where no rates match them."""
-    figures = {column: np.array([value]) for column, value in study.figures.items()}
-    base, con, _ = observed(study, figures)
-    with np.errstate(all="ignore"):
-        log_alphas = np.log(np.atleast_1d(alpha))
-        the_one_data_set = np.zeros(len(log_alphas), int)
-        return _Curves(study, base, con).r(log_alphas, the_one_data_set)
-
-
-def why_unsolved(study: Study, r: float) -> str:
-    """The reason that :func:`solve` found no parameters for the study's own figures."""
-    if "baseline_iqr" in study.figures:
-        return (
-            "no alpha and baseline rate give that median and IQR under the criterion. "
-            "Check both, or leave out the IQR"
-        )
-    if np.isfinite(r_curve(study, np.exp(LOG_ALPHAS))).any():
-        return f"the data can be matched at some alphas, but not with r = {r:g}. Try another r"
-    if study.known.kind in ("assumed rate", "same as control"):
-        return (
-            "no rate gives the control arm's result under this criterion and baseline. "
-            "Check them, or give another baseline"
-        )
-    return (
-        f"no rate gives that figure for the baseline '{study.baseline}' under the criterion "
-        f"'{study.criterion}'. Check it. If it includes people who were excluded, set "
-        "baseline_sample to screened"
-    )

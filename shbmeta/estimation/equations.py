@@ -22,9 +22,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..model import mixture
-from ..model.history import question
 from ..model.roots import Array, Values, rising_root
 from ..study.study import Study
+from ..wording.statements import History
 
 MIN_ALPHA = 0.001
 
@@ -33,6 +33,7 @@ LOG_ALPHAS = np.log(
     [MIN_ALPHA, 1.01 * MIN_ALPHA, *np.logspace(-2.6, 2.2, 13), 3e3, mixture.POISSON_ALPHA]
 )
 _LOWEST_LEVEL = -21.0
+_USUAL_LIFETIME = 5  # years for which a young person has been at risk, roughly
 
 # The levels at which a baseline's gap is tabulated. They lie closest where real rates do.
 _TRIED_LEVELS = np.concatenate(
@@ -56,10 +57,8 @@ def observed(study: Study, data: Mapping[str, Array]) -> tuple[Array, Array, Arr
         base = _share(data["baseline_events"], study.baseline_n or 0)
     elif study.known.kind == "mean":
         base = _mean_count(data["baseline_value"], study.baseline_n or 0)
-    elif "baseline_value" in data:  # a median, or an assumed rate
-        base = data["baseline_value"]
-    else:  # the same as control
-        base = con
+    else:  # a median or an assumed rate, or else the same as control
+        base = data.get("baseline_value", con)
     return base, con, exp
 
 
@@ -73,9 +72,10 @@ def _mean_count(mean: Array, n: int) -> Array:
 
 def expected_followup(study: Study, alpha: Values, rate_base: Values, rate: Values) -> Array:
     """The left side of an arm's equation: its share with an event, or its mean count."""
+    mean = np.multiply(rate, study.years)
     if study.measure == "count":
-        return rate * study.years * study.cohort.mean_trait(alpha, rate_base)
-    return study.cohort.risk(alpha, rate_base, rate * study.years)
+        return mean * study.cohort.mean_trait(alpha, rate_base)
+    return study.cohort.risk(alpha, rate_base, mean)
 
 
 def to_rate(alpha: Array, level: Array) -> Array:
@@ -97,30 +97,7 @@ def _highest_level(alpha: Array) -> Array:
     return np.minimum(np.log((alpha + 1) * 230), 18)
 
 
-def _cloglog(share: Array) -> Array:
-    """The complementary log-log, on which a share is nearly a straight line in the level."""
-    return np.log(-np.log1p(-np.clip(share, 1e-17, 1 - 1e-16)))
-
-
 # The first equation.
-
-
-def _baseline_gap(study: Study, alpha: Array, rate: Array, seen: Array) -> Array:
-    """How far the model's baseline figure exceeds the one seen, on a scale fit for solving."""
-    known, cohort = study.known, study.baseline_cohort
-    if known.history:
-        return _cloglog(cohort.share(known.history, alpha, rate)) - _cloglog(seen)
-    if known.kind == "median":  # half should lie below the median seen
-        share_below = cohort.below(known.window, seen, alpha, rate)
-        return _cloglog(np.array(0.5)) - _cloglog(share_below)
-    if known.kind == "mean":
-        return np.log(cohort.mean_count(known.window, alpha, rate) / seen)
-
-    # The baseline is the same as control, so one rate serves both before and after enrolment.
-    expected = expected_followup(study, alpha, rate, rate)
-    if study.measure == "count":
-        return np.log(expected) - np.log(seen)
-    return _cloglog(expected) - _cloglog(seen)
 
 
 def baseline_level(
@@ -141,6 +118,23 @@ def baseline_level(
     return rising_root(rising_gap, start, _LOWEST_LEVEL, _highest_level(alpha), slope)
 
 
+def _baseline_gap(study: Study, alpha: Array, rate: Array, seen: Array) -> Array:
+    """How far the model's baseline figure exceeds the one seen, on a scale fit for solving."""
+    known, cohort = study.known, study.baseline_cohort
+    if known.history:
+        return _cloglog(cohort.share(known.history, alpha, rate)) - _cloglog(seen)
+    if known.kind == "median":  # half should lie below the median seen
+        return _cloglog(0.5) - _cloglog(cohort.below(known.window, seen, alpha, rate))
+    if known.kind == "mean":
+        return np.log(cohort.mean_count(known.window, alpha, rate) / seen)
+
+    # The baseline is the same as control, so one rate serves both before and after enrolment.
+    expected = expected_followup(study, alpha, rate, rate)
+    if study.measure == "count":
+        return np.log(expected) - np.log(seen)
+    return _cloglog(expected) - _cloglog(seen)
+
+
 def scan_baseline(study: Study, seen: Array) -> tuple[Array, Array]:
     """Solve the first equation at every alpha in ``LOG_ALPHAS``, for each figure seen.
 
@@ -148,30 +142,19 @@ def scan_baseline(study: Study, seen: Array) -> tuple[Array, Array]:
     ``direction`` for :func:`baseline_level`.
     """
     alphas = np.exp(LOG_ALPHAS)[:, None]
-    if study.known.kind in ("median", "assumed rate"):
-        start = _rough_level(study, alphas, seen)
-        direction = np.ones_like(start)
-        slope = np.ones_like(start)
+    direction: Values = 1.0
+    slope: Values = 1.0
+    if study.known.kind == "assumed rate":
+        start = to_level(alphas, seen)
+    elif study.known.kind == "median":  # guess as if it were a mean
+        start = to_level(alphas, np.maximum(seen, 0.5) / min(study.known.window, _USUAL_LIFETIME))
     else:
         start, direction, slope = _first_crossing(study, alphas, seen)
 
-    levels = baseline_level(
-        study,
-        alpha=np.broadcast_to(alphas, start.shape).ravel(),
-        seen=np.broadcast_to(seen, start.shape).ravel(),
-        start=start.ravel(),
-        direction=direction.ravel(),
-        slope=slope.ravel(),
-    )
-    return levels.reshape(start.shape), direction[-1]
-
-
-def _rough_level(study: Study, alphas: Array, seen: Array) -> Array:
-    """A guess at the level from a median or an assumed rate, taken as if it were a mean."""
-    if not study.known.window:
-        return to_level(alphas, seen)
-    years = min(study.known.window, 5)  # a young person's lifetime at risk is about 5 years
-    return to_level(alphas, np.maximum(seen, 0.5) / years)
+    # Each pair of an alpha and a figure is an equation of its own.
+    grids = np.broadcast_arrays(alphas, seen, start, direction, slope)
+    levels = baseline_level(study, *map(np.ravel, grids))
+    return levels.reshape(start.shape), np.broadcast_to(direction, start.shape)[-1]
 
 
 def _first_crossing(study: Study, alphas: Array, seen: Array) -> tuple[Array, Array, Array]:
@@ -182,8 +165,7 @@ def _first_crossing(study: Study, alphas: Array, seen: Array) -> tuple[Array, Ar
     alpha, level and figure seen.
     """
     levels = np.minimum(_TRIED_LEVELS, _highest_level(alphas))
-    rates = to_rate(alphas, levels)
-    gaps = _baseline_gap(study, alphas[:, :, None], rates[:, :, None], seen)
+    gaps = _baseline_gap(study, alphas[..., None], to_rate(alphas, levels)[..., None], seen)
     each_alpha, each_figure = np.indices((len(alphas), len(seen)))
 
     first_known = np.isfinite(gaps).argmax(axis=1)
@@ -192,10 +174,10 @@ def _first_crossing(study: Study, alphas: Array, seen: Array) -> tuple[Array, Ar
     after = past_zero.argmax(axis=1)  # 0 if the gap never crosses
 
     # Join the points on either side of zero by a straight line.
-    gap_before = gaps[each_alpha, after - 1, each_figure]
-    gap_after = gaps[each_alpha, after, each_figure]
-    slope = (gap_after - gap_before) / (levels[each_alpha, after] - levels[each_alpha, after - 1])
-    crossing = levels[each_alpha, after] - gap_after / slope
+    gap_after, level_after = gaps[each_alpha, after, each_figure], levels[each_alpha, after]
+    rise = gap_after - gaps[each_alpha, after - 1, each_figure]
+    slope = rise / (level_after - levels[each_alpha, after - 1])
+    crossing = level_after - gap_after / slope
     return np.where(after > first_known, crossing, np.nan), direction, np.abs(slope)
 
 
@@ -220,13 +202,12 @@ def followup_level(
     study: Study, alpha: Array, rate_base: Array, seen: Array, start: Array | None = None
 ) -> Array:
     """Solve an arm's equation for the level of its rate; NaN where no rate does."""
-    criterion = study.cohort.criterion
-    mean = question(criterion, study.ages).given_entry(alpha, rate_base)  # of R^power exp(-x R)
+    mean = study.cohort.ask().given_entry(alpha, rate_base)  # of R^power exp(-x R)
 
     if study.measure == "count":  # E[R] rate T = seen
         return to_level(alpha, seen / (study.years * mean(power=1)))
 
-    if not criterion.windows and not criterion.at_enrolment:  # R is gamma: a closed form
+    if study.cohort.criterion == History():  # with no criterion R is gamma: a closed form
         level = to_level(alpha, mixture.mean_for_risk(alpha, seen) / study.years)
         return np.where((level < _highest_level(alpha)) & np.isfinite(rate_base), level, np.nan)
 
@@ -240,3 +221,8 @@ def followup_level(
         return _cloglog(1 - free_of_events) - target[rows]
 
     return rising_root(gap, start, _LOWEST_LEVEL, _highest_level(alpha))
+
+
+def _cloglog(share: Values) -> Array:
+    """The complementary log-log, on which a share is nearly a straight line in the level."""
+    return np.log(-np.log1p(-np.clip(share, 1e-17, 1 - 1e-16)))

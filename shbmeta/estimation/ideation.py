@@ -21,6 +21,7 @@ gain a term each, and are solved numerically. See "An entry threshold".
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -106,12 +107,12 @@ def moment(
     """
     mu_pre, tau_pre = pre
     mu_post, tau_post = post
-    mean_of_log = p * mu_pre + q * mu_post
-    variance_of_log = (p + q) ** 2 * sigma**2 + (p * tau_pre) ** 2 + (q * tau_post) ** 2
+    mean_of_log = np.multiply(p, mu_pre) + np.multiply(q, mu_post)
+    lasting, own_pre, own_post = np.square(sigma), np.square(tau_pre), np.square(tau_post)
+    variance_of_log = (p + q) ** 2 * lasting + p**2 * own_pre + q**2 * own_post
 
-    spread = np.hypot(sigma, tau_pre)
-    cut = (np.log(threshold) - mu_pre) / spread if threshold else -np.inf
-    shift = ((p + q) * sigma**2 + p * tau_pre**2) / spread
+    spread, cut = spread_and_cut(sigma, mu_pre, tau_pre, threshold)
+    shift = ((p + q) * lasting + p * own_pre) / spread
     return np.exp(mean_of_log + variance_of_log / 2 + _lift(shift, cut))
 
 
@@ -123,14 +124,25 @@ def effect(
     d = (m_con - m_exp) / sd, which is positive for benefit. The difference varies partly with the
     lasting level, and partly with the two occasions. See "Ideation scores".
     """
-    mean_con = np.exp(mu_con + (sigma**2 + tau_con**2) / 2)
-    mean_exp = np.exp(mu_exp + (sigma**2 + tau_exp**2) / 2)
-    from_level = (mean_con - mean_exp) ** 2 * np.expm1(sigma**2)
-    from_occasions = np.exp(sigma**2) * (
-        mean_con**2 * np.expm1(tau_con**2) + mean_exp**2 * np.expm1(tau_exp**2)
+    lasting, own_con, own_exp = np.square(sigma), np.square(tau_con), np.square(tau_exp)
+    mean_con = np.exp(mu_con + (lasting + own_con) / 2)
+    mean_exp = np.exp(mu_exp + (lasting + own_exp) / 2)
+    from_level = (mean_con - mean_exp) ** 2 * np.expm1(lasting)
+    from_occasions = np.exp(lasting) * (
+        mean_con**2 * np.expm1(own_con) + mean_exp**2 * np.expm1(own_exp)
     )
     sd = np.sqrt(from_level + from_occasions)
     return {"d": (mean_con - mean_exp) / sd, "sd": sd}
+
+
+def spread_and_cut(
+    sigma: Values, mu_pre: Values, tau_pre: Values, threshold: float
+) -> tuple[Values, Values]:
+    """The SD of log baseline scores, and the log threshold in those SDs above their mean."""
+    spread = np.hypot(sigma, tau_pre)
+    if not threshold:
+        return spread, -np.inf
+    return spread, (np.log(threshold) - mu_pre) / spread
 
 
 def _lift(shift: Values, cut: Values) -> Array:
@@ -146,16 +158,7 @@ def _overlap(shift_x: Values, shift_y: Values, cut: Values) -> Array:
 # From what a trial saw to the parameters.
 
 
-@dataclass(frozen=True)
-class _Baseline:
-    """For each data set, the baseline scores."""
-
-    mu: Array  # the mean of the log score, with no threshold
-    spread: Array  # its SD, sqrt(sigma^2 + tau_pre^2)
-    cut: Array  # the log threshold, in SDs above that mean; minus infinity if there is none
-    cv: Array  # the score's coefficient of variation among those enrolled
-
-
+@np.errstate(all="ignore")
 def solve(
     study: Study, data: Mapping[str, Array], r: Array, find_r_max: bool = False
 ) -> dict[str, Array]:
@@ -165,36 +168,85 @@ def solve(
     """
     cv_con = data["sd_con"] / data["mean_con"]
     cv_exp = data["sd_exp"] / data["mean_exp"]
-    with np.errstate(all="ignore"):
-        baseline = _fit_baseline(study, data)
+    baseline = _fit_baseline(study, data)
 
-        # The lasting variance, sigma^2, is largest when it leaves one occasion none of its own.
-        narrower_arm = np.minimum(np.log1p(cv_con**2), np.log1p(cv_exp**2))
-        most_lasting = _lasting_variance(study, baseline, narrower_arm, with_baseline=False)
-        closest_tie = _tie(most_lasting, baseline.spread, baseline.cut, with_baseline=True)
-        r_max = np.expm1(closest_tie) / (baseline.cv * cv_con)
-        unattainable = r > r_max
-        r = np.where(unattainable, FALLBACK * r_max, r)
+    # The lasting variance, sigma^2, is largest when it leaves one occasion none of its own.
+    narrower_arm = np.log1p(np.minimum(cv_con**2, cv_exp**2))
+    most_lasting = baseline.lasting_variance(narrower_arm, with_baseline=False)
+    closest_tie = baseline.tie(most_lasting, with_baseline=True)
+    r_max = np.expm1(closest_tie) / (baseline.cv * cv_con)
+    unattainable = r > r_max
+    r = np.where(unattainable, FALLBACK * r_max, r)
 
-        tie = np.log1p(r * baseline.cv * cv_con)
-        lasting = _lasting_variance(study, baseline, tie, with_baseline=True)
-        sigma = np.sqrt(lasting)
-        mu_con, tau_con = _fit_arm(data["mean_con"], cv_con, lasting, baseline)
-        mu_exp, tau_exp = _fit_arm(data["mean_exp"], cv_exp, lasting, baseline)
-        fitted = {
-            "sigma": sigma,
-            "mu_pre": baseline.mu,
-            "tau_pre": np.sqrt(np.maximum(baseline.spread**2 - lasting, 0)),
-            "mu_con": mu_con,
-            "tau_con": tau_con,
-            "mu_exp": mu_exp,
-            "tau_exp": tau_exp,
-            "r": r,
-            **effect(sigma, mu_con, tau_con, mu_exp, tau_exp),
-        }
+    tie = np.log1p(r * baseline.cv * cv_con)
+    lasting = baseline.lasting_variance(tie, with_baseline=True)
+    sigma = np.sqrt(lasting)
+    mu_con, tau_con = baseline.fit_arm(data["mean_con"], cv_con, lasting)
+    mu_exp, tau_exp = baseline.fit_arm(data["mean_exp"], cv_exp, lasting)
+    fitted = {
+        "sigma": sigma,
+        "mu_pre": baseline.mu,
+        "tau_pre": np.sqrt(np.maximum(baseline.spread**2 - lasting, 0)),
+        "mu_con": mu_con,
+        "tau_con": tau_con,
+        "mu_exp": mu_exp,
+        "tau_exp": tau_exp,
+        "r": r,
+        **effect(sigma, mu_con, tau_con, mu_exp, tau_exp),
+    }
     solved = np.isfinite(fitted["d"] + r_max + baseline.mu)
     fitted = {name: np.where(solved, values, np.nan) for name, values in fitted.items()}
     return {**fitted, "r_max": r_max, "unattainable": unattainable & solved}
+
+
+def why_unsolved(study: Study, r: float) -> str:
+    """The reason that :func:`solve` found no parameters for the study's own figures."""
+    mean = study.figures.get("baseline_value", study.figures["mean_con"])
+    if mean <= study.threshold:
+        return (
+            f"the baseline mean, {mean:g}, is not above the entry threshold of "
+            f"{study.threshold:g}. Give the participants' own baseline as 'mean score'"
+        )
+    return "no lognormal has that baseline mean and so large an SD above the threshold. Check both"
+
+
+class _Baseline(NamedTuple):
+    """For each data set, the baseline scores."""
+
+    mu: Array  # the mean of the log score, with no threshold
+    spread: Array  # its SD, sqrt(sigma^2 + tau_pre^2)
+    cut: Array  # the log threshold, in SDs above that mean; minus infinity if there is none
+    cv: Array  # the score's coefficient of variation among those enrolled
+
+    def tie(self, lasting: Array, with_baseline: bool, rows: Array | slice = slice(None)) -> Array:
+        """log(E[XY] / (E[X] E[Y])) among those enrolled, where sigma^2 is ``lasting``.
+
+        X is a follow-up score. Y is the same person's baseline score, or else another follow-up
+        score. With no threshold the result is sigma^2 itself.
+        """
+        shift_of_x = lasting / self.spread[rows]
+        shift_of_y = self.spread[rows] if with_baseline else shift_of_x
+        return lasting + _overlap(shift_of_x, shift_of_y, self.cut[rows])
+
+    def lasting_variance(self, tie: Array, with_baseline: bool) -> Array:
+        """The sigma^2 that gives this :meth:`tie`, but at most the baseline's variance."""
+        most = self.spread**2
+        if np.isneginf(self.cut).all():  # there is no threshold
+            return np.minimum(tie, most)
+
+        def gap(log_lasting: Array, rows: Array) -> Array:
+            return np.log(self.tie(np.exp(log_lasting), with_baseline, rows) / tie[rows])
+
+        within_reach = tie < self.tie(most, with_baseline=True)
+        start = np.where(within_reach, np.log(tie), np.nan)
+        root = np.exp(rising_root(gap, start, low=-60, high=2 * np.log(self.spread)))
+        return np.where(tie < 1e-9, tie, np.where(within_reach, root, most))  # r = 0 has no log
+
+    def fit_arm(self, mean: Array, cv: Array, lasting: Array) -> tuple[Array, Array]:
+        """The mu and tau at which an arm's enrolled people have this mean and CV."""
+        tau_squared = np.maximum(np.log1p(cv**2) - self.tie(lasting, with_baseline=False), 0)
+        from_threshold = _lift(lasting / self.spread, self.cut)
+        return np.log(mean) - (lasting + tau_squared) / 2 - from_threshold, np.sqrt(tau_squared)
 
 
 def _fit_baseline(study: Study, data: Mapping[str, Array]) -> _Baseline:
@@ -204,16 +256,15 @@ def _fit_baseline(study: Study, data: Mapping[str, Array]) -> _Baseline:
     spread = np.sqrt(np.log1p(cv**2))
     mu = np.log(mean) - spread**2 / 2
     if not study.threshold:
-        return _Baseline(mu=mu, spread=spread, cut=np.full(len(mean), -np.inf), cv=cv)
-
-    if study.baseline_sample == "screened" and "baseline_sd" in data:
+        cut = np.full(len(mean), -np.inf)
+    elif study.baseline_sample == "screened" and "baseline_sd" in data:
         # The figures are everyone's, so it is the CV of those enrolled that must be worked out.
         cut = (np.log(study.threshold) - mu) / spread
-        cv_enrolled = np.sqrt(np.expm1(spread**2 + _overlap(spread, spread, cut)))
-        return _Baseline(mu=mu, spread=spread, cut=cut, cv=cv_enrolled)
-
-    cut, spread = _undo_threshold(np.log(mean / study.threshold), spread**2)
-    return _Baseline(mu=np.log(study.threshold) - cut * spread, spread=spread, cut=cut, cv=cv)
+        cv = np.sqrt(np.expm1(spread**2 + _overlap(spread, spread, cut)))
+    else:  # the figures are of those enrolled
+        cut, spread = _undo_threshold(np.log(mean / study.threshold), spread**2)
+        mu = np.log(study.threshold) - cut * spread
+    return _Baseline(mu, spread, cut, cv)
 
 
 def _undo_threshold(log_ratio: Array, log_relative_square: Array) -> tuple[Array, Array]:
@@ -246,51 +297,3 @@ def _undo_threshold(log_ratio: Array, log_relative_square: Array) -> tuple[Array
     start = np.where(log_ratio > 0, np.arcsinh(rough_cut), np.nan)
     cut = np.sinh(rising_root(gap_in_cv, start, low=-20, high=np.arcsinh(10), slope=0.5))
     return cut, spread_at(cut, np.arange(len(cut)))
-
-
-def _tie(lasting: Array, spread: Array, cut: Array, with_baseline: bool) -> Array:
-    """log(E[XY] / (E[X] E[Y])) among those enrolled, where sigma^2 is ``lasting``.
-
-    X is a follow-up score. Y is the same person's baseline score, or else another follow-up
-    score. With no threshold the result is sigma^2 itself.
-    """
-    shift_of_x = lasting / spread
-    shift_of_y = spread if with_baseline else shift_of_x
-    return lasting + _overlap(shift_of_x, shift_of_y, cut)
-
-
-def _lasting_variance(study: Study, baseline: _Baseline, tie: Array, with_baseline: bool) -> Array:
-    """The sigma^2 at which :func:`_tie` equals ``tie``, but at most the baseline's variance."""
-    spread, cut = baseline.spread, baseline.cut
-    if not study.threshold:
-        return np.minimum(tie, spread**2)
-
-    def gap(log_lasting: Array, rows: Array) -> Array:
-        expected = _tie(np.exp(log_lasting), spread[rows], cut[rows], with_baseline)
-        return np.log(expected / tie[rows])
-
-    within_reach = tie < _tie(spread**2, spread, cut, with_baseline=True)
-    start = np.where(within_reach, np.log(tie), np.nan)
-    root = np.exp(rising_root(gap, start, low=-60, high=2 * np.log(spread)))
-    lasting = np.where(within_reach, root, spread**2)
-    return np.where(tie < 1e-9, tie, lasting)  # r = 0 has no log
-
-
-def _fit_arm(mean: Array, cv: Array, lasting: Array, baseline: _Baseline) -> tuple[Array, Array]:
-    """The mu and tau at which an arm's enrolled people have this mean and CV."""
-    from_level = _tie(lasting, baseline.spread, baseline.cut, with_baseline=False)
-    tau_squared = np.maximum(np.log1p(cv**2) - from_level, 0)
-    from_threshold = _lift(lasting / baseline.spread, baseline.cut)
-    mu = np.log(mean) - (lasting + tau_squared) / 2 - from_threshold
-    return mu, np.sqrt(tau_squared)
-
-
-def why_unsolved(study: Study, r: float) -> str:
-    """The reason that :func:`solve` found no parameters for the study's own figures."""
-    mean = study.figures.get("baseline_value", study.figures["mean_con"])
-    if mean <= study.threshold:
-        return (
-            f"the baseline mean, {mean:g}, is not above the entry threshold of "
-            f"{study.threshold:g}. Give the participants' own baseline as 'mean score'"
-        )
-    return "no lognormal has that baseline mean and so large an SD above the threshold. Check both"

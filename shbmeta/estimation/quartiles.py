@@ -15,7 +15,7 @@ Quartiles are held as log(1 + count), and rates as the levels of ``equations``.
 
 import numpy as np
 
-from ..model.history import Question, count_below, question
+from ..model.history import Question, count_below
 from ..model.roots import FALLBACK, Array, distinct, rising_root
 from ..study.study import Study
 from .equations import LOG_ALPHAS, baseline_level, from_scan, scan_baseline, to_rate
@@ -28,11 +28,10 @@ def match(study: Study, median: Array, iqr: Array) -> tuple[Array, Array, Array]
 
     The median is always matched exactly. Alpha and the rate are NaN where the IQR is implausible.
     """
-    below = question(
-        study.baseline_cohort.criterion, study.ages, None, study.known.window, count_below
-    )
-    (different_medians,), restore = distinct(median)
-    scanned = _scan(study, below, different_medians)[:, :, restore]
+    (median, iqr), restore = distinct(median, iqr)  # data sets that repeat are solved once
+    below = study.baseline_cohort.ask(window=study.known.window, statistic=count_below)
+    scanned = _scan(study, below, median)
+    rising = np.ones(len(median))  # the direction of the first equation's gap
     scanned_levels, scanned_lower, scanned_upper = scanned
 
     # Choose the IQR to aim at. One that could not be found is wider than any other.
@@ -53,7 +52,7 @@ def match(study: Study, median: Array, iqr: Array) -> tuple[Array, Array, Array]
         level_start = level_guess + correction[0, rows]
         lower_start = lower_guess + correction[1, rows]
 
-        level[rows] = baseline_level(study, alpha, median[rows], level_start, np.ones(len(rows)))
+        level[rows] = baseline_level(study, alpha, median[rows], level_start, rising[rows])
         lower = _quartile(below, alpha, level[rows], 0.25, lower_start, upper_guess - lower_guess)
         correction[:, rows] = np.nan_to_num([level[rows] - level_guess, lower - lower_guess])
 
@@ -75,8 +74,8 @@ def match(study: Study, median: Array, iqr: Array) -> tuple[Array, Array, Array]
     alpha = np.exp(np.where(is_plausible & is_poisson, LOG_ALPHAS[-1], log_alpha))
 
     level_start = np.where(np.isnan(alpha), np.nan, level)
-    final_level = baseline_level(study, alpha, median, level_start, np.ones(len(alpha)))
-    return alpha, to_rate(alpha, final_level), target
+    rate = to_rate(alpha, baseline_level(study, alpha, median, level_start, rising))
+    return alpha[restore], rate[restore], target[restore]
 
 
 def _scan(study: Study, below: Question, medians: Array) -> Array:
@@ -84,13 +83,14 @@ def _scan(study: Study, below: Question, medians: Array) -> Array:
 
     Each of the three has a row for every alpha in ``LOG_ALPHAS`` and a column for every median.
     """
-    levels, _ = scan_baseline(study, medians)
+    (medians,), restore = distinct(medians)
+    level = scan_baseline(study, medians)[0].ravel()
     alpha = np.repeat(np.exp(LOG_ALPHAS), len(medians))
     centre = np.tile(np.log1p(medians), len(LOG_ALPHAS))
     rough_width = 0.4 + 1 / (1 + alpha)
-    lower = _quartile(below, alpha, levels.ravel(), 0.25, centre - rough_width / 2, rough_width)
-    upper = _quartile(below, alpha, levels.ravel(), 0.75, centre + rough_width / 2, rough_width)
-    return np.array([levels, lower.reshape(levels.shape), upper.reshape(levels.shape)])
+    lower = _quartile(below, alpha, level, 0.25, centre - rough_width / 2, rough_width)
+    upper = _quartile(below, alpha, level, 0.75, centre + rough_width / 2, rough_width)
+    return np.reshape([level, lower, upper], (3, len(LOG_ALPHAS), -1))[..., restore]
 
 
 def _quartile(

@@ -11,8 +11,8 @@ enrolment, and one for each arm after it. Time is in years. Read in this order:
     list of clauses, each "from ``low`` to ``high`` events in the last ``window`` years" (or
     ``before`` then), and a flag for an event ``at_enrolment``.
 ``expansion``
-    The probability of any history, on which ``history`` rests. ``_terms`` writes it as a sum, and
-    ``_averaging`` averages that sum over the trait.
+    The probability of any history, on which ``history`` rests. It writes the history as a sum,
+    and averages that sum over the trait.
 ``ages``
     The spread of ages, which sets how long a "lifetime" is.
 ``roots``

@@ -65,21 +65,22 @@ class Ages:
     sd: float | None = None
 
     def __post_init__(self) -> None:
-        if not self.low <= self._centre <= self.high:
+        low, high, centre = self.low, self.high, self._centre
+        if not low <= centre <= high:
             raise InputError(
-                f"a mean age of {self._centre:g} cannot lie in the range {self.low:g} to "
-                f"{self.high:g}. Correct the mean or the range."
+                f"a mean age of {centre:g} cannot lie in the range {low:g} to {high:g}. "
+                "Correct the mean or the range."
             )
-        if self.low < self.high and self._centre in (self.low, self.high) and self.sd != 0:
+        if low < high and centre in (low, high) and self.sd != 0:
             raise InputError(
                 "the mean age is at the very end of the range. Widen the range: a person "
                 "who is 17 in whole years may be nearly 18."
             )
         # The SD is largest when everyone is at one end or the other, and no density reaches that.
-        sd_limit = 0.99 * np.sqrt((self._centre - self.low) * (self.high - self._centre))
+        sd_limit = 0.99 * np.sqrt((centre - low) * (high - centre))
         if self.sd and not 0 < self.sd < sd_limit:
             raise InputError(
-                f"ages from {self.low:g} to {self.high:g} with mean {self._centre:g} need an SD "
+                f"ages from {low:g} to {high:g} with mean {centre:g} need an SD "
                 f"below {sd_limit:.3g}, not {self.sd:g}. Correct the SD or widen the range."
             )
 
@@ -122,9 +123,9 @@ class Ages:
         >>> print(shbmeta.Ages(12, 16).density([11, 13, 15]).round(3))
         [0.   0.25 0.25]
         """
-        low, high = self.support
-        inside = np.clip(age, low, high)
-        log_density = self._density.multipliers @ self._features(inside) - self._density.log_total
+        multipliers, log_total = self._density
+        inside = np.clip(age, *self.support)
+        log_density = np.tensordot(multipliers, self._features(inside), axes=1) - log_total
         return np.where(inside == age, np.exp(log_density), 0.0)
 
     def lifetimes(self, kinks: tuple[float, ...] = ()) -> tuple[Array, Array]:
@@ -151,8 +152,7 @@ class Ages:
         >>> print((weights @ years).round(3))
         5.5
         """
-        shortest = self.support[0] - AGE_AT_RISK
-        longest = self.support[1] - AGE_AT_RISK
+        shortest, longest = np.subtract(self.support, AGE_AT_RISK)
         if longest - shortest < 1e-6:  # everyone is the same age
             return np.array([max(shortest, 0.0)]), np.ones(1)
 
@@ -162,14 +162,11 @@ class Ages:
                 ends.append(kink)
         ends.append(longest)
 
-        all_years = []
-        all_weights = []
+        stretches = []
         for start, stop in pairwise(ends):
-            years, weights = self._lifetimes_between(start, stop)
-            all_years.append(years)
-            all_weights.append(weights)
-        weights = np.concatenate(all_weights)
-        return np.concatenate(all_years), weights / weights.sum()
+            stretches.append(self._lifetimes_between(start, stop))
+        years, weights = np.hstack(stretches)
+        return years, weights / weights.sum()
 
     def _lifetimes_between(self, start: float, stop: float) -> tuple[Array, Array]:
         """Gauss's rule for one stretch. Its weights add up to the share of people in it."""
@@ -254,5 +251,5 @@ def _gauss_rule(x: Array, weights: Array) -> tuple[Array, Array]:
         previous = current
         current = following / length
 
-    points, vectors = linalg.eigh_tridiagonal(np.array(diagonal), np.array(off_diagonal[1:-1]))
+    points, vectors = linalg.eigh_tridiagonal(diagonal, off_diagonal[1:-1])
     return np.clip(points, x[0], x[-1]), vectors[0] ** 2

@@ -37,138 +37,6 @@ _TOO_RARE = 1e-290  # below this P(A), dividing by it could overflow
 _SMALL_SHARE = 1e-3  # a smaller share of the cohort need be no more exact than one of this size
 
 
-@dataclass(frozen=True)
-class Question:
-    """A question about an enrolled person's past, ready to be answered at any parameters.
-
-    The answer is the indicator of the ``asked`` history, times ``statistic`` of the count in a
-    window if one is given. Ages describe those enrolled, so each answer is conditional on the
-    criterion at one age, and the answers are then averaged with the ages' ``weights``.
-    """
-
-    weights: Array
-    criterion: Expansion
-    asked: Expansion
-    statistic: Statistic | None = None
-
-    def given_entry(self, alpha: Array, rate: Array) -> Callable[..., Array]:
-        """Return ``mean(rows, x, power, point)``, which is E[R^power exp(-x R) answer | A].
-
-        ``rate`` is the baseline rate. ``rows`` picks from the one-dimensional ``alpha`` and
-        ``rate``, and ``point`` goes to the statistic. P(A) is found just once, here, so that a
-        solver can try many values of ``x`` cheaply.
-        """
-        shape = alpha + 1 if self.criterion.history.at_enrolment else alpha
-        entry = self.criterion.mean(shape, rate / alpha)  # P(A), with a row for each age
-        weight_over_entry = self.weights[:, None] / np.where(entry > _TOO_RARE, entry, np.nan)
-
-        def mean(
-            rows: Array | slice = slice(None),
-            x: Values = 0.0,
-            power: int = 0,
-            point: Array | None = None,
-        ) -> Array:
-            s = shape[rows]
-            b = alpha[rows]
-            factor = np.exp(-s * np.log1p(x / b))
-            for j in range(power):
-                factor = factor * (s + j) / (b + x)
-
-            floor = 0.0 if self.asked is self.criterion else _SMALL_SHARE * entry[:, rows]
-            joint = self.asked.mean(s + power, rate[rows] / (b + x), floor, self.statistic, point)
-            summed_over_ages = np.einsum("ij,ij->j", joint, weight_over_entry[:, rows])
-            return factor * summed_over_ages
-
-        return mean
-
-
-@lru_cache(maxsize=256)
-def question(
-    criterion: History,
-    ages: Ages | None,
-    history: History | None = None,
-    window: float = 0.0,
-    statistic: Statistic | None = None,
-) -> Question:
-    """Prepare a :class:`Question` for people enrolled under ``criterion``.
-
-    It asks whether they have ``history``, or for a ``statistic`` of their count in the last
-    ``window`` years. With neither, the answer is always 1.
-    """
-    both = criterion if history is None else criterion & history
-    if both.at_enrolment != criterion.at_enrolment:
-        raise InputError("only a criterion can ask for an event at enrolment. Move it there.")
-    lifetimes, weights = _years_at_risk(ages, both.windows | {window})
-
-    entry = Expansion(criterion, lifetimes)
-    possible = entry.possible
-    if not possible.any():
-        raise InputError(
-            "nobody can meet this criterion. Look for clauses that contradict each other or the "
-            "ages; an event at enrolment counts in every 'in' clause."
-        )
-    if not possible.all():
-        raise InputError(
-            f"some of the ages given cannot meet this criterion, since events count from age "
-            f"{AGE_AT_RISK:g}. Narrow the age range or change the criterion."
-        )
-
-    if history is None and statistic is None:
-        return Question(weights, criterion=entry, asked=entry)
-    asked = Expansion(both, lifetimes, window)
-    return Question(weights, criterion=entry, asked=asked, statistic=statistic)
-
-
-def _years_at_risk(ages: Ages | None, windows: set[float]) -> tuple[Array, Array]:
-    """Lengths of life at risk, and their weights. One will do if age makes no difference."""
-    if ages is None and LIFETIME in windows:
-        raise InputError("'lifetime' and 'before' need ages. Give age_min and age_max.")
-    if ages is None or max(windows) <= max(ages.low - AGE_AT_RISK, 0):
-        return np.array([LIFETIME]), np.ones(1)
-    return ages.lifetimes(tuple(windows))
-
-
-def count_mean(known: int, shape: Array, scale: Array, point: Array) -> Array:
-    """A statistic: the mean of ``known`` plus a negative binomial count."""
-    return known + shape * scale
-
-
-def count_below(known: int, shape: Array, scale: Array, point: Array) -> Array:
-    """A statistic: the chance that ``known`` plus a negative binomial count is below ``point``.
-
-    Each count k is spread evenly from k - 1/2 to k + 1/2, so that a solver has a slope to follow.
-    """
-    position = point + 0.5 - known  # on a scale where the count n runs from n to n + 1
-    if not np.any(scale):  # the count is `known` for certain
-        return np.clip(position, 0, 1)
-    n = np.maximum(np.floor(position), 0)
-    part_of_n = np.maximum(position - n, 0)
-    return _chance_of_fewer(n, shape, scale) + part_of_n * _chance_of_exactly(n, shape, scale)
-
-
-def _chance_of_exactly(n: Array, shape: Array, scale: Array) -> Array:
-    """The negative binomial probability of n events."""
-    log_ways = -np.log(n + shape) - special.betaln(shape, n + 1)
-    return np.exp(log_ways + special.xlogy(n, scale / (1 + scale)) - shape * np.log1p(scale))
-
-
-def _chance_of_fewer(n: Array, shape: Array, scale: Array) -> Array:
-    """The negative binomial probability of fewer than n events.
-
-    With p = scale / (1 + scale) and I the incomplete beta function, it is 1 - I(n, shape; p), and
-    also I(shape, n; 1 - p). The form with the smaller last argument keeps its digits.
-    """
-    p = scale / (1 + scale)
-    one_less_p = 1 / (1 + scale)
-    p_is_smaller = scale < 1
-    positive_n = np.maximum(n, 1)
-    first = np.where(p_is_smaller, positive_n, shape)
-    second = np.where(p_is_smaller, shape, positive_n)
-    beta = special.betainc(first, second, np.minimum(p, one_less_p))
-    fewer = np.where(p_is_smaller, 1 - beta, beta)
-    return np.where(n > 0, fewer, 0.0)
-
-
 @dataclass(frozen=True, init=False)
 class Cohort:
     """The people whom an entry criterion lets in.
@@ -221,8 +89,7 @@ class Cohort:
         >>> print(cohort.share(">=2 in 1 year", alpha=1, rate=1).round(3))
         0.5
         """
-        asked = question(self.criterion, self.ages, as_history(history))
-        return _answer(asked, alpha, rate)
+        return self.ask(as_history(history)).answer(alpha, rate)
 
     def mean_count(self, window: float | str, alpha: Values, rate: Values) -> Array:
         """The cohort's mean number of events in a window before enrolment.
@@ -246,8 +113,7 @@ class Cohort:
         >>> print(cohort.mean_count("1 year", alpha=1, rate=1).round(3))
         2.0
         """
-        asked = question(self.criterion, self.ages, None, as_years(window), count_mean)
-        return _answer(asked, alpha, rate)
+        return self.ask(window=window, statistic=count_mean).answer(alpha, rate)
 
     def below(self, window: float | str, point: Values, alpha: Values, rate: Values) -> Array:
         """The share of the cohort whose count in a window before enrolment is below a point.
@@ -275,8 +141,7 @@ class Cohort:
         >>> print(cohort.below("1 year", point=1.5, alpha=1, rate=1).round(3))
         0.75
         """
-        asked = question(self.criterion, self.ages, None, as_years(window), count_below)
-        return _answer(asked, alpha, rate, point=point)
+        return self.ask(window=window, statistic=count_below).answer(alpha, rate, point=point)
 
     def mean_trait(self, alpha: Values, rate: Values) -> Array:
         """The cohort's mean trait. Times a rate and a window, it is the mean follow-up count.
@@ -298,7 +163,7 @@ class Cohort:
         >>> print(cohort.mean_trait(alpha=0.5, rate=1).round(3))
         3.0
         """
-        return _answer(question(self.criterion, self.ages), alpha, rate, power=1)
+        return self.ask().answer(alpha, rate, power=1)
 
     def risk(self, alpha: Values, rate: Values, mean: Values) -> Array:
         """The share of the cohort who have an event in follow-up.
@@ -322,21 +187,149 @@ class Cohort:
         >>> print(cohort.risk(alpha=1, rate=1, mean=1).round(3))
         0.75
         """
-        return 1 - _answer(question(self.criterion, self.ages), alpha, rate, x=mean)
+        return 1 - self.ask().answer(alpha, rate, x=mean)
+
+    def ask(
+        self,
+        history: History | None = None,
+        window: float | str = 0.0,
+        statistic: Statistic | None = None,
+    ) -> "Question":
+        """Prepare a :func:`question` for these people."""
+        return question(self.criterion, self.ages, history, as_years(window), statistic)
 
 
-def _answer(
-    asked: Question,
-    alpha: Values,
-    rate: Values,
-    x: Values = 0.0,
-    power: int = 0,
-    point: Values = 0.0,
-) -> Array:
-    """E[R^power exp(-x R) answer | A], for numbers or for arrays of any shape."""
-    alpha, rate, x, point = np.broadcast_arrays(finite(alpha), rate, x, point)
-    mean = asked.given_entry(alpha.ravel(), rate.ravel())
-    answers = mean(x=x.ravel(), power=power, point=point.ravel())
-    if alpha.ndim == 0:
-        return answers[0]
-    return answers.reshape(alpha.shape)
+@dataclass(frozen=True)
+class Question:
+    """A question about an enrolled person's past, ready to be answered at any parameters.
+
+    The answer is the indicator of the ``asked`` history, times ``statistic`` of the count in a
+    window if one is given. Ages describe those enrolled, so each answer is conditional on the
+    criterion at one age, and the answers are then averaged with the ages' ``weights``.
+    """
+
+    weights: Array
+    criterion: Expansion
+    asked: Expansion
+    statistic: Statistic | None = None
+
+    def given_entry(self, alpha: Array, rate: Array) -> Callable[..., Array]:
+        """Return ``mean(rows, x, power, point)``, which is E[R^power exp(-x R) answer | A].
+
+        ``rate`` is the baseline rate. ``rows`` picks from the one-dimensional ``alpha`` and
+        ``rate``, and ``point`` goes to the statistic. P(A) is found just once, here, so that a
+        solver can try many values of ``x`` cheaply.
+        """
+        shape = alpha + 1 if self.criterion.history.at_enrolment else alpha
+        entry = self.criterion.mean(shape, rate / alpha)  # P(A), with a row for each age
+        weight_over_entry = self.weights[:, None] / np.where(entry > _TOO_RARE, entry, np.nan)
+
+        def mean(
+            rows: Array | slice = slice(None),
+            x: Values = 0.0,
+            power: int = 0,
+            point: Array | None = None,
+        ) -> Array:
+            s = shape[rows]
+            b = alpha[rows]
+            factor = np.exp(-s * np.log1p(x / b))
+            for j in range(power):
+                factor = factor * (s + j) / (b + x)
+
+            floor = 0.0 if self.asked is self.criterion else _SMALL_SHARE * entry[:, rows]
+            joint = self.asked.mean(s + power, rate[rows] / (b + x), floor, self.statistic, point)
+            return factor * np.einsum("ij,ij->j", joint, weight_over_entry[:, rows])  # over ages
+
+        return mean
+
+    def answer(
+        self, alpha: Values, rate: Values, x: Values = 0.0, power: int = 0, point: Values = 0.0
+    ) -> Array:
+        """E[R^power exp(-x R) answer | A], for numbers or for arrays of any shape."""
+        alpha, rate, x, point = np.broadcast_arrays(finite(alpha), rate, x, point)
+        mean = self.given_entry(alpha.ravel(), rate.ravel())
+        answers = mean(x=x.ravel(), power=power, point=point.ravel())
+        return answers.reshape(alpha.shape)[()]  # a plain number, if only numbers were given
+
+
+@lru_cache(maxsize=256)
+def question(
+    criterion: History,
+    ages: Ages | None,
+    history: History | None = None,
+    window: float = 0.0,
+    statistic: Statistic | None = None,
+) -> Question:
+    """Prepare a :class:`Question` for people enrolled under ``criterion``.
+
+    It asks whether they have ``history``, or for a ``statistic`` of their count in the last
+    ``window`` years. With neither, the answer is always 1.
+    """
+    both = criterion if history is None else criterion & history
+    if both.at_enrolment != criterion.at_enrolment:
+        raise InputError("only a criterion can ask for an event at enrolment. Move it there.")
+
+    windows = both.windows | {window}
+    if ages is None and LIFETIME in windows:
+        raise InputError("'lifetime' and 'before' need ages. Give age_min and age_max.")
+    if ages is None or max(windows) <= max(ages.low - AGE_AT_RISK, 0):  # age makes no difference
+        lifetimes, weights = np.array([LIFETIME]), np.ones(1)
+    else:
+        lifetimes, weights = ages.lifetimes(tuple(windows))
+
+    entry = Expansion(criterion, lifetimes)
+    if not entry.possible.any():
+        raise InputError(
+            "nobody can meet this criterion. Look for clauses that contradict each other or the "
+            "ages; an event at enrolment counts in every 'in' clause."
+        )
+    if not entry.possible.all():
+        raise InputError(
+            f"some of the ages given cannot meet this criterion, since events count from age "
+            f"{AGE_AT_RISK:g}. Narrow the age range or change the criterion."
+        )
+
+    if history is None and statistic is None:
+        return Question(weights, criterion=entry, asked=entry)
+    return Question(weights, entry, Expansion(both, lifetimes, window), statistic)
+
+
+def count_mean(known: int, shape: Array, scale: Array, point: Array) -> Array:
+    """A statistic: the mean of ``known`` plus a negative binomial count."""
+    return known + shape * scale
+
+
+def count_below(known: int, shape: Array, scale: Array, point: Array) -> Array:
+    """A statistic: the chance that ``known`` plus a negative binomial count is below ``point``.
+
+    Each count k is spread evenly from k - 1/2 to k + 1/2, so that a solver has a slope to follow.
+    """
+    position = point + 0.5 - known  # on a scale where the count n runs from n to n + 1
+    if not np.any(scale):  # the count is `known` for certain
+        return np.clip(position, 0, 1)
+    n = np.maximum(np.floor(position), 0)
+    part_of_n = np.maximum(position - n, 0)
+    return _chance_of_fewer(n, shape, scale) + part_of_n * _chance_of_exactly(n, shape, scale)
+
+
+def _chance_of_exactly(n: Array, shape: Array, scale: Array) -> Array:
+    """The negative binomial probability of n events."""
+    log_ways = -np.log(n + shape) - special.betaln(shape, n + 1)
+    return np.exp(log_ways + special.xlogy(n, scale / (1 + scale)) - shape * np.log1p(scale))
+
+
+def _chance_of_fewer(n: Array, shape: Array, scale: Array) -> Array:
+    """The negative binomial probability of fewer than n events.
+
+    With p = scale / (1 + scale) and I the incomplete beta function, it is 1 - I(n, shape; p), and
+    also I(shape, n; 1 - p). The form with the smaller last argument keeps its digits.
+    """
+    p = scale / (1 + scale)
+    one_less_p = 1 / (1 + scale)
+    p_is_smaller = scale < 1
+    positive_n = np.maximum(n, 1)
+    first = np.where(p_is_smaller, positive_n, shape)
+    second = np.where(p_is_smaller, shape, positive_n)
+    beta = special.betainc(first, second, np.minimum(p, one_less_p))
+    fewer = np.where(p_is_smaller, 1 - beta, beta)
+    return np.where(n > 0, fewer, 0.0)

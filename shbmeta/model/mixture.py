@@ -7,7 +7,7 @@ Everything follows from the chance of no event in such a window,
 
     f(x) = E[exp(-x R)] = (1 + x / alpha)^-alpha.
 
-Every function takes arrays. See the chapter "The gamma mixture".
+Every function takes lists and arrays. See the chapter "The gamma mixture".
 """
 
 from dataclasses import dataclass
@@ -36,8 +36,10 @@ class Parameters:
     Examples
     --------
     >>> import shbmeta
-    >>> shbmeta.Parameters(alpha=0.8, rate_base=0.6, rate_con=0.5, rate_exp=0.3)
-    Parameters(alpha=0.8, rate_base=0.6, rate_con=0.5, rate_exp=0.3)
+    >>> from shbmeta.model import mixture
+    >>> model = shbmeta.Parameters(alpha=0.8, rate_base=0.6, rate_con=0.5, rate_exp=0.3)
+    >>> print(mixture.risk(model.alpha, model.rate_con).round(3))  # in a year, under control
+    0.322
     """
 
     alpha: float
@@ -107,7 +109,7 @@ def mean_for_risk(alpha: Values, probability: Values) -> Array:
     3.0
     """
     alpha = finite(alpha)
-    return alpha * np.expm1(-np.log1p(-probability) / alpha)
+    return alpha * np.expm1(-np.log1p(np.negative(probability)) / alpha)
 
 
 def correlation(alpha: Values, mean_1: Values, mean_2: Values) -> Array:
@@ -172,8 +174,8 @@ def neyman_rubin(alpha: Values, rate_con: Values, rate_exp: Values) -> Array:
     0.693
     """
     # Each gets a last axis, along which the trait will run.
-    alpha, rate_con, rate_exp = np.broadcast_arrays(finite(alpha), rate_con, rate_exp)
-    alpha, rate_con, rate_exp = alpha[..., None], rate_con[..., None], rate_exp[..., None]
+    together = np.array(np.broadcast_arrays(finite(alpha), rate_con, rate_exp))
+    alpha, rate_con, rate_exp = together[..., None]
     faster_rate = np.maximum(rate_con, rate_exp)
     log_trait, step = _grid_of_log_traits(alpha, faster_rate)
     trait = np.exp(log_trait)
@@ -186,27 +188,6 @@ def neyman_rubin(alpha: Values, rate_con: Values, rate_exp: Values) -> Array:
     mean_of_part = ratio_at_zero * np.exp(-hazard(alpha, faster_rate))
     mean_of_rest = ((own_ratio - part) * _density_of_log_trait(alpha, log_trait) * step).sum(-1)
     return mean_of_part[..., 0] + mean_of_rest
-
-
-def _grid_of_log_traits(alpha: Array, faster_rate: Array) -> tuple[Array, Array]:
-    """Evenly spaced values of log R for the trapezoid rule, and the step between them."""
-    tail = 30 / alpha + np.sqrt(60 / alpha)  # the density is down by about exp(-30) this far out
-    nothing_left = -22 - np.log(np.maximum(faster_rate, alpha))  # the rest is below exp(-22) here
-    low = np.maximum(-tail, nothing_left)
-    high = np.log1p(tail)
-
-    widest = np.nanmax(high - low, initial=24)  # so that even a narrow peak gets 52 steps
-    steps = int(2.2 * widest)
-    step = (high - low) / steps
-    return low + step * np.arange(steps + 1), step
-
-
-def _density_of_log_trait(alpha: Array, log_trait: Array) -> Array:
-    """``alpha^alpha / Gamma(alpha) * exp(alpha (u - exp(u)))`` at u = log R."""
-    exact = alpha * np.log(alpha) - alpha - special.gammaln(alpha)
-    stirling = np.log(alpha / (2 * np.pi)) / 2 - 1 / (12 * alpha)  # where `exact` loses digits
-    log_peak = np.where(alpha < 1e4, exact, stirling)
-    return np.exp(log_peak + alpha * (log_trait - np.expm1(log_trait)))
 
 
 def one_year(
@@ -261,3 +242,24 @@ def one_year(
         "nr_rr": neyman_rubin(alpha, rate_con, rate_exp),
         "log_rr": np.log(q_exp / q_con),
     }
+
+
+def _grid_of_log_traits(alpha: Array, faster_rate: Array) -> tuple[Array, Array]:
+    """Evenly spaced values of log R for the trapezoid rule, and the step between them."""
+    tail = 30 / alpha + np.sqrt(60 / alpha)  # the density is down by about exp(-30) this far out
+    nothing_left = -22 - np.log(np.maximum(faster_rate, alpha))  # the rest is below exp(-22) here
+    low = np.maximum(-tail, nothing_left)
+    high = np.log1p(tail)
+
+    widest = np.nanmax(high - low, initial=24)  # so that even a narrow peak gets 52 steps
+    steps = int(2.2 * widest)
+    step = (high - low) / steps
+    return low + step * np.arange(steps + 1), step
+
+
+def _density_of_log_trait(alpha: Array, log_trait: Array) -> Array:
+    """``alpha^alpha / Gamma(alpha) * exp(alpha (u - exp(u)))`` at u = log R."""
+    exact = alpha * np.log(alpha) - alpha - special.gammaln(alpha)
+    stirling = np.log(alpha / (2 * np.pi)) / 2 - 1 / (12 * alpha)  # where `exact` loses digits
+    log_peak = np.where(alpha < 1e4, exact, stirling)
+    return np.exp(log_peak + alpha * (log_trait - np.expm1(log_trait)))

@@ -1,7 +1,6 @@
 """Solve many equations in one unknown at once, such as one for each bootstrap replicate."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,32 +22,7 @@ _SECANT_ERROR = 1e-10
 _NARROW_BRACKET = 1e-9
 
 
-@dataclass(frozen=True)
-class _Searches:
-    """The searches that are still going on. Each array has one entry for each."""
-
-    rows: Array  # the number of the function
-    x: Array  # the point to try next
-    last_x: Array
-    last_y: Array
-    left: Array  # the nearest points known to lie on either side of the root
-    right: Array
-    low: Array  # the limits of the search
-    high: Array
-
-    def only(self, wanted: Array) -> "_Searches":
-        return _Searches(
-            rows=self.rows[wanted],
-            x=self.x[wanted],
-            last_x=self.last_x[wanted],
-            last_y=self.last_y[wanted],
-            left=self.left[wanted],
-            right=self.right[wanted],
-            low=self.low[wanted],
-            high=self.high[wanted],
-        )
-
-
+@np.errstate(all="ignore")
 def rising_root(
     gap: Callable[[Array, Array], Array],
     start: Array,
@@ -67,85 +41,53 @@ def rising_root(
     four steps. SciPy's ``elementwise.find_root`` needs a bracket first and cannot use a guess.
     """
     root = np.full(start.shape, np.nan)
-    now = _first_searches(start, low, high)
-    with np.errstate(all="ignore"):
-        for turn in range(_MAX_TURNS):
-            if not now.rows.size:
-                break
-            y = gap(now.x, now.rows)
-            too_far_left = y < 0
-            left = np.where(too_far_left, now.x, now.left)
-            right = np.where(too_far_left, now.right, now.x)
+    start, low, high, slope = np.broadcast_arrays(start, low, high, slope)
 
-            # The secant's step, or NaN where the function does not seem to rise.
-            if turn == 0:
-                last_step: Values = 1.0
-                rise = np.broadcast_to(slope, start.shape)[now.rows]
-            else:
-                last_step = now.x - now.last_x
-                rise = (y - now.last_y) / last_step
-            step = np.where((rise > 0) & (rise < np.inf), -y / rise, np.nan)
-
-            # The secant's error is about the product of its last two steps.
-            miss = np.abs(y)
-            is_small = miss < _SMALL_GAP
-            is_settled = (np.abs(step) < _SMALL_STEP) & (np.abs(step * last_step) < _SECANT_ERROR)
-            has_converged = is_small & is_settled
-            is_pinched = right - left < _NARROW_BRACKET
-            found = has_converged | (is_small & is_pinched) | (miss < _ZERO_GAP)
-            root[now.rows[found]] = np.where(has_converged, now.x + step, now.x)[found]
-
-            ahead = _step_ahead(now, step, too_far_left, turn)
-            ahead = _inside_the_bracket(ahead, left, right, turn)
-            is_over = found | is_pinched | (ahead == now.x)  # the last means stuck at a limit
-            now = _Searches(
-                rows=now.rows,
-                x=ahead,
-                last_x=now.x,
-                last_y=y,
-                left=left,
-                right=right,
-                low=now.low,
-                high=now.high,
-            )
-            if is_over.any():
-                now = now.only(~is_over)
-    return root
-
-
-def _first_searches(start: Array, low: Values, high: Values) -> _Searches:
+    # From here on, each array has an entry for each search that is still going on.
     rows = np.flatnonzero(np.isfinite(start))
-    low = np.broadcast_to(low, start.shape)[rows]
-    high = np.broadcast_to(high, start.shape)[rows]
-    unknown = np.full(rows.shape, np.nan)
-    return _Searches(
-        rows=rows,
-        x=np.clip(start[rows], low, high),
-        last_x=unknown,
-        last_y=unknown,
-        left=np.full(rows.shape, -np.inf),
-        right=np.full(rows.shape, np.inf),
-        low=low,
-        high=high,
-    )
+    x = np.clip(start, low, high)[rows]
+    rise = slope[rows]
+    last_step: Values = 1.0
+    left: Values = -np.inf  # the nearest points known to lie on either side of the root
+    right: Values = np.inf
+    last_y = None
+    for turn in range(_MAX_TURNS):
+        if not rows.size:
+            break
+        y = gap(x, rows)
+        too_far_left = y < 0
+        left = np.where(too_far_left, x, left)
+        right = np.where(too_far_left, right, x)
 
+        # The secant's step, or NaN where the function does not seem to rise.
+        if last_y is not None:
+            rise = (y - last_y) / last_step
+        step = np.where((rise > 0) & (rise < np.inf), -y / rise, np.nan)
 
-def _step_ahead(now: _Searches, step: Array, too_far_left: Array, turn: int) -> Array:
-    """Take the secant's step, if not too long. Where it has none, stride towards the root."""
-    reach = _FIRST_REACH * 2.0 ** min(turn, _SECANT_TURNS)
-    stride = np.where(too_far_left, reach, -reach)
-    step = np.where(np.isnan(step), stride, np.clip(step, -reach, reach))
-    return np.clip(now.x + step, now.low, now.high)
+        # The secant's error is about the product of its last two steps.
+        miss = np.abs(y)
+        is_small = miss < _SMALL_GAP
+        is_settled = (np.abs(step) < _SMALL_STEP) & (np.abs(step * last_step) < _SECANT_ERROR)
+        has_converged = is_small & is_settled
+        is_pinched = right - left < _NARROW_BRACKET
+        found = has_converged | (is_small & is_pinched) | (miss < _ZERO_GAP)
+        root[rows[found]] = np.where(has_converged, x + step, x)[found]
 
+        # Take that step, if it is not too long. Where there is none, stride towards the root.
+        reach = _FIRST_REACH * 2.0 ** min(turn, _SECANT_TURNS)
+        stride = np.where(too_far_left, reach, -reach)
+        step = np.where(np.isnan(step), stride, np.clip(step, -reach, reach))
+        ahead = np.clip(x + step, low[rows], high[rows])
 
-def _inside_the_bracket(ahead: Array, left: Array, right: Array, turn: int) -> Array:
-    """Go to the middle of the bracket where the step would leave it, or the search is slow."""
-    has_bracket = np.isfinite(right - left)
-    if turn > _SECANT_TURNS and turn % 2 == 1:
-        halve = has_bracket
-    else:
-        halve = has_bracket & ((ahead <= left) | (ahead >= right))
-    return np.where(halve, (left + right) / 2, ahead)
+        # Go to the middle of the bracket where the step would leave it, or the search is slow.
+        is_slow = turn > _SECANT_TURNS and turn % 2 == 1
+        halve = np.isfinite(right - left) & (is_slow | (ahead <= left) | (ahead >= right))
+        ahead = np.where(halve, (left + right) / 2, ahead)
+
+        goes_on = ~(found | is_pinched | (ahead == x))  # the last means stuck at a limit
+        last_step, last_y = (ahead - x)[goes_on], y[goes_on]
+        rows, x, left, right = rows[goes_on], ahead[goes_on], left[goes_on], right[goes_on]
+    return root
 
 
 def distinct(*columns: Array) -> tuple[list[Array], Array]:

@@ -4,7 +4,7 @@ A text is read from left to right as known phrases, each of which fills one slot
 unknown word, or a second phrase for one slot, is refused, so that nothing is silently dropped.
 The patterns match text that has been through :func:`.windows.fold`.
 
-An entry threshold on a score, such as ``SIQ-JR > 31``.
+A criterion may instead be a threshold on a score, such as ``SIQ-JR > 31``, which is one phrase.
 """
 
 import re
@@ -148,57 +148,51 @@ _START_OF_COUNT = re.compile(f"{_SIGN}|{_WHOLE}")
 _START_OF_WINDOW = re.compile(rf"(?:{IN}|{BEFORE}) {_BACK}(?:{NUMBER} )?")
 _FIRST = re.compile(r"(?:first|earliest|initial|onset)\b")
 
-
-def event_kind(text: str) -> str:
-    """The kind of event that a text names, such as ``attempts``; empty if it names none."""
-    _, words = fold(text[:MAX_WORDING])
-    for kind, pattern in _KINDS.items():
-        if re.search(rf"\b(?:{pattern})\b", words):
-            return kind
-    return ""
-
-
-def own_words(text: str, *phrases: re.Match[str]) -> str:
-    """The user's own words, from the first of these phrases to the last."""
-    start = min(phrase.start() for phrase in phrases)
-    end = max(phrase.end() for phrase in phrases)
-    return text[start:end].lstrip(", ")
-
-
-def refusal(text: str, at_fault: str, remedy: str = HISTORY_HELP) -> InputError:
-    """The error for a text that cannot be read, quoting the words at fault."""
-    return InputError(f"{shown(text)} cannot be read, because of {shown(at_fault)}. {remedy}")
+# Thresholds
+_THRESHOLD = re.compile(
+    rf"(?P<sign>{SIGNS['>=']}|{SIGNS['>']}) ?(?P<after_sign>{NUMBER})"  # "above 31"
+    rf"|(?<![\w.,-])(?P<before_sign>{NUMBER})(?: points)? ?(?:{OR_MORE})"  # "31 or more"
+)
+_ABOUT_ANY_SCORE = re.compile(
+    r"\b(?:an?|the|of|on|at|baseline|total|scor(?:es?|ed|ing)|points)\b|[():.]", re.IGNORECASE
+)
+_ABOUT_EVENTS = re.compile(
+    rf"\b(?:(?:with)?in|during|{BEFORE}|{PAST}|ever|ago|life[ -]?time|history|{ACT})\b"
+)
 
 
 def split_clauses(text: str) -> tuple[list[Slots], str]:
     """Each clause's phrases by slot, and the one kind of event that they name."""
     text, words = fold(text)
-    clauses: list[Slots] = [{}]
+    slots: Slots = {}
+    clauses = [slots]
     kind = ""
     place = 0
     while place < len(words):
         slot, phrase = _phrase_at(text, words, place)
-        if _opens_a_clause_in_brackets(phrase, clauses[-1]):
+        if _opens_a_clause_in_brackets(phrase, slots):
             slot = Slot.JOIN
-        if _starts_a_clause(slot, clauses[-1]):
-            clauses.append({})
+        # In "one of which", the count has started the clause already.
+        if slot is Slot.JOIN or (slot is Slot.SUBSET and slots.keys() & {Slot.EVENT, Slot.WINDOW}):
+            slots = {}
+            clauses.append(slots)
 
         named = event_kind(phrase[0])
-        if kind and named and named != kind:
+        kind = kind or named
+        if named and named != kind:
             remedy = f"It names two kinds of event. {HISTORY_HELP}"
             raise refusal(text, own_words(text, phrase), remedy)
-        kind = kind or named
 
-        if not _has_room_for(slot, clauses[-1]):
+        if not _has_room_for(slot, slots):
             raise refusal(text, own_words(text, phrase))
         if slot is not Slot.FILLER:
-            clauses[-1][slot] = phrase
+            slots[slot] = phrase
 
         place = phrase.end()
         if words.startswith(" ", place):
             place += 1
 
-    if _is_empty(clauses[-1]):
+    if _is_empty(slots):
         raise refusal(text, words.split()[-1])
     return [slots for slots in clauses if not _is_empty(slots)], kind
 
@@ -228,20 +222,12 @@ def _opens_a_clause_in_brackets(phrase: re.Match[str], slots: Slots) -> bool:
     return _START_OF_COUNT.match(phrase.string, phrase.end()) is not None
 
 
-def _starts_a_clause(slot: Slot, slots: Slots) -> bool:
-    if slot is Slot.SUBSET:  # but in "one of which", the count has started the clause already
-        return Slot.EVENT in slots or Slot.WINDOW in slots
-    return slot is Slot.JOIN
-
-
 def _has_room_for(slot: Slot, slots: Slots) -> bool:
     """Whether a phrase of this kind may come next in a clause."""
-    if slot is Slot.EVENT:  # as in "episodes of self-harm"
-        return True
     if slot in slots:
-        return False
+        return slot is Slot.EVENT  # as in "episodes of self-harm"
     if slot is Slot.BOUND:  # "2 or more" and "2 episodes or more", but not "2 in 1 year or more"
-        return bool(slots) and list(slots)[-1] in (Slot.COUNT, Slot.EVENT)
+        return next(reversed(slots), None) in (Slot.COUNT, Slot.EVENT)
     return True
 
 
@@ -249,16 +235,25 @@ def _is_empty(slots: Slots) -> bool:
     return set(slots) <= {Slot.JOIN}
 
 
-_THRESHOLD = re.compile(
-    rf"(?P<sign>{SIGNS['>=']}|{SIGNS['>']}) ?(?P<after_sign>{NUMBER})"  # "above 31"
-    rf"|(?<![\w.,-])(?P<before_sign>{NUMBER})(?: points)? ?(?:{OR_MORE})"  # "31 or more"
-)
-_ABOUT_ANY_SCORE = re.compile(
-    r"\b(?:an?|the|of|on|at|baseline|total|scor(?:es?|ed|ing)|points)\b|[():.]", re.IGNORECASE
-)
-_ABOUT_EVENTS = re.compile(
-    rf"\b(?:(?:with)?in|during|{BEFORE}|{PAST}|ever|ago|life[ -]?time|history|{ACT})\b"
-)
+def event_kind(text: str) -> str:
+    """The kind of event that a text names, such as ``attempts``; empty if it names none."""
+    _, words = fold(text[:MAX_WORDING])
+    for kind, pattern in _KINDS.items():
+        if re.search(rf"\b(?:{pattern})\b", words):
+            return kind
+    return ""
+
+
+def own_words(text: str, *phrases: re.Match[str]) -> str:
+    """The user's own words, from the first of these phrases to the last."""
+    start = min(phrase.start() for phrase in phrases)
+    end = max(phrase.end() for phrase in phrases)
+    return text[start:end].lstrip(", ")
+
+
+def refusal(text: str, at_fault: str, remedy: str = HISTORY_HELP) -> InputError:
+    """The error for a text that cannot be read, quoting the words at fault."""
+    return InputError(f"{shown(text)} cannot be read, because of {shown(at_fault)}. {remedy}")
 
 
 def parse_threshold(text: str) -> tuple[float, bool, str] | None:

@@ -1,20 +1,28 @@
-"""A history: a statement about a person's events before enrolment.
+"""What a history is, and how each of its clauses is read at face value.
 
-One clause's phrases, taken at face value: how many events, and when.
-
-Whether a written count includes the event with which a person presented at enrolment.
-
-The model always counts that event. So in such a trial "at least one previous episode in the past
-year" is two or more events in that year. See the chapter "Size-biasing".
+A :class:`History` is a statement about a person's events before enrolment, and is all that the
+model sees of a criterion. Each :class:`Clause` says how many events, and when. A
+:class:`Statement` is one clause as a report words it.
 """
 
 import math
 import re
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass
 
 from ..errors import MAX_CLAUSE_COUNT, InputError, shown
-from .phrases import OR_MORE, SIGNS, Slot, Slots, own_words, refusal
+from .phrases import HISTORY_HELP, OR_MORE, SIGNS, Slot, Slots, own_words, refusal
 from .windows import LIFETIME, value, window_in_words, years_in
+
+_AT_LEAST_ONE = (1, math.inf)  # what "an attempt in the past year" means, with no count
+_COUNTS_IN_WORDS = {
+    "never": (0, 0),
+    "without": (0, 0),
+    "single": (1, 1),
+    "multiple": (2, math.inf),
+}
+# With one of these and no window, a clause is about the whole past: "a previous attempt".
+_IMPLY_A_LIFETIME = (Slot.PREVIOUS, Slot.HISTORY, Slot.ANCHOR, Slot.EXCLUDING)
 
 
 @dataclass(frozen=True)
@@ -27,16 +35,29 @@ class Clause:
     before: bool = False
 
     @property
+    def reach(self) -> float:
+        """How many years back it looks."""
+        return LIFETIME if self.before else self.window
+
+    def covers(self, years_ago: float) -> bool:
+        """Whether it counts the events just before this moment."""
+        return self.before == (years_ago >= self.window)
+
+    @property
     def count(self) -> str:
         """How many events, in words."""
         if self.low == self.high == 0:
             return "no"
+        return self.limits(exactly="exactly ", at_least="at least ", at_most="at most ")
+
+    def limits(self, exactly: str, at_least: str, at_most: str) -> str:
+        """The count's one limit, after whichever of these signs it needs, or else its range."""
         if self.low == self.high:
-            return f"exactly {self.low}"
+            return f"{exactly}{self.low}"
         if self.high == math.inf:
-            return f"at least {self.low}"
+            return f"{at_least}{self.low}"
         if self.low == 0:
-            return f"at most {self.high}"
+            return f"{at_most}{self.high}"
         return f"{self.low} to {self.high}"
 
 
@@ -60,9 +81,7 @@ class History:
         """How far back the clauses look, in years."""
         ends = set()
         for clause in self.clauses:
-            ends.add(clause.window)
-            if clause.before:
-                ends.add(LIFETIME)
+            ends |= {clause.window, clause.reach}
         return ends
 
     @property
@@ -72,7 +91,9 @@ class History:
         if self.at_enrolment:
             parts.append("an event at enrolment")
         for clause in self.clauses:
-            words = f"{_how_many(clause)} {_when(clause)}"
+            last_number = clause.low if clause.high == math.inf else clause.high
+            noun = "event" if last_number == 1 else "events"
+            words = f"{clause.count} {noun} {_when(clause)}"
             if self.at_enrolment and not clause.before:
                 words += ", counting that one"
             parts.append(words)
@@ -94,10 +115,107 @@ class Reading:
     summary: str = ""
 
 
-def _how_many(clause: Clause) -> str:
-    last_number = clause.low if clause.high == math.inf else clause.high
-    noun = "event" if last_number == 1 else "events"
-    return f"{clause.count} {noun}"
+class Statement:
+    """A clause as it is written in ``text``, before any allowance for an event at enrolment."""
+
+    def __init__(self, text: str, slots: Slots) -> None:
+        self.text = text
+        self.slots = slots
+        self.own_words = own_words(text, *(slots[slot] for slot in slots if slot is not Slot.JOIN))
+
+        # The phrase in each slot, and its named pieces such as "sign". One that is absent is empty.
+        self.words: dict[Slot | str, str] = defaultdict(str)
+        for slot, phrase in slots.items():
+            self.words[slot] = phrase[0]
+            self.words.update(phrase.groupdict("").items())
+
+        sign = self._sign()
+        low, high = self._count(sign)
+        self.clause = Clause(low, high, self._years(), before=bool(self.words["before"]))
+
+        # "2 episodes", with no "at least" or "exactly"
+        self.is_bare_number = self.words["low"] and not sign and low == high > 0
+        # "Mean" or "median", in place of a count
+        self.summary = self.words["summary"].replace("average", "mean")
+        # It dates the most recent event, and does not count events.
+        self.is_about_the_latest = bool(self.words["latest"])
+        # It is joined to the clause before by "plus".
+        self.is_added_on = self.words[Slot.JOIN].endswith("plus")
+        # It is about the events of the clause before, as "with one in the past month" is.
+        picks_out = self.has(Slot.SUBSET) or self.words[Slot.JOIN].endswith(("with", "("))
+        self.narrows_the_one_before = picks_out and not self.has(Slot.EVENT)
+        # Its window, like "the previous year", could end before enrolment.
+        self.window_may_end_early = re.search("previous|preceding|prior", self.words[Slot.WINDOW])
+
+    def has(self, *slots: Slot) -> bool:
+        """Whether any of these slots is filled."""
+        return not self.slots.keys().isdisjoint(slots)
+
+    def refusal(self, slot: Slot, remedy: str = HISTORY_HELP) -> InputError:
+        """The error for a text that cannot be read because of the phrase in this slot."""
+        return refusal(self.text, own_words(self.text, self.slots[slot]), remedy)
+
+    def doubt(self, reading: str) -> str:
+        """The sentence that says how a wording with two meanings was read."""
+        return f"{shown(self.own_words)} is read as {reading}"
+
+    def _sign(self) -> str:
+        """The count's sign, written before it ("at least 2") or after it ("2 or more"), if any."""
+        leading = ""
+        for sign, pattern in SIGNS.items():
+            if re.fullmatch(pattern, self.words["sign"]):
+                leading = sign
+        bound = self.words[Slot.BOUND]
+        if not bound:
+            return leading
+
+        if bound == "only":
+            trailing = "="
+        elif re.match(OR_MORE, bound):
+            trailing = ">="
+        else:
+            trailing = "<="
+        is_one_number = self.words["low"] not in ("", "no", "none") and not self.words["high"]
+        if not is_one_number or leading not in ("", trailing):
+            raise self.refusal(Slot.BOUND)
+        return trailing
+
+    def _count(self, sign: str) -> tuple[int, float]:
+        """The least and the most events that the clause allows."""
+        words, first, second = self.words[Slot.COUNT], self.words["low"], self.words["high"]
+        if not first:
+            last_word = words.rpartition(" ")[2]
+            return _COUNTS_IN_WORDS.get(last_word, _AT_LEAST_ONE)
+
+        low = 0 if first in ("no", "none") else int(value(first))
+        high = int(value(second)) if second else low
+        if high > MAX_CLAUSE_COUNT:
+            raise self.refusal(Slot.COUNT, f"Use a count of {MAX_CLAUSE_COUNT} or fewer.")
+        leaves_a_gap = " or " in words and high > low + 1  # "one or three"
+        if high < low or leaves_a_gap:
+            raise self.refusal(Slot.COUNT)
+
+        if sign == ">=":
+            return low, math.inf
+        if sign == ">":
+            return low + 1, math.inf
+        if sign == "<=":
+            return 0, low
+        if sign == "<":
+            return 0, low - 1
+        return low, high
+
+    def _years(self) -> float:
+        """The clause's window. A clause must say both when and how many."""
+        own = shown(self.own_words)
+        if not self.has(Slot.WINDOW, *_IMPLY_A_LIFETIME) and self.words[Slot.COUNT] != "never":
+            raise InputError(f"{own} needs a window, such as 'in the past year' or 'ever'.")
+        if not self.has(Slot.COUNT, Slot.EVENT, Slot.OTHER):
+            raise InputError(f"{own} needs a count, such as 'at least 1' or 'no'.")
+        if not self.words["years"]:
+            return LIFETIME
+        start, end = self.slots[Slot.WINDOW].span("years")
+        return years_in(self.text[start:end])
 
 
 def _when(clause: Clause) -> str:
@@ -107,210 +225,3 @@ def _when(clause: Clause) -> str:
     if clause.window == LIFETIME:
         return "ever"
     return f"in the past {length.removeprefix('1 ')}"
-
-
-_AT_LEAST_ONE = (1, math.inf)  # what "an attempt in the past year" means, with no count
-_COUNTS_IN_WORDS = {
-    "never": (0, 0),
-    "without": (0, 0),
-    "single": (1, 1),
-    "multiple": (2, math.inf),
-}
-# With one of these and no window, a clause is about the whole past: "a previous attempt".
-_IMPLY_A_LIFETIME = (Slot.PREVIOUS, Slot.HISTORY, Slot.ANCHOR, Slot.EXCLUDING)
-
-
-@dataclass(frozen=True)
-class Statement:
-    """A clause as it is written, before any allowance for an event at enrolment."""
-
-    slots: Slots
-    own_words: str
-    clause: Clause
-    is_bare_number: bool  # "2 episodes", with no "at least" or "exactly"
-
-    def has(self, *slots: Slot) -> bool:
-        """Whether any of these slots is filled."""
-        return any(slot in self.slots for slot in slots)
-
-    def words(self, slot: Slot) -> str:
-        """The phrase in a slot, in lower case; empty if there is none."""
-        return _words(self.slots, slot)
-
-    @property
-    def summary(self) -> str:
-        """The word "mean" or "median", where it stands in place of a count."""
-        return _piece(self.slots, Slot.COUNT, "summary").replace("average", "mean")
-
-    @property
-    def is_about_the_latest(self) -> bool:
-        """Whether it dates the most recent event, and does not count events."""
-        return bool(_piece(self.slots, Slot.COUNT, "latest"))
-
-    @property
-    def is_added_on(self) -> bool:
-        """Whether it is joined to the clause before by "plus"."""
-        return self.words(Slot.JOIN).endswith("plus")
-
-    @property
-    def narrows_the_one_before(self) -> bool:
-        """Whether it is about the events of the clause before, as "with one in the past month"."""
-        if self.has(Slot.EVENT):
-            return False
-        return self.has(Slot.SUBSET) or self.words(Slot.JOIN).endswith(("with", "("))
-
-    @property
-    def window_may_end_early(self) -> bool:
-        """Whether its window, like "the previous year", could end before enrolment."""
-        return bool(re.search("previous|preceding|prior", self.words(Slot.WINDOW)))
-
-
-def read_statement(text: str, slots: Slots) -> Statement:
-    """The clause that these phrases of ``text`` make."""
-    phrases = [phrase for slot, phrase in slots.items() if slot is not Slot.JOIN]
-    own = own_words(text, *phrases)
-    sign = _sign(text, slots)
-    low, high = _count(text, slots, sign)
-
-    is_dated = Slot.WINDOW in slots or _words(slots, Slot.COUNT) == "never"
-    if not is_dated and set(slots).isdisjoint(_IMPLY_A_LIFETIME):
-        raise InputError(f"{shown(own)} needs a window, such as 'in the past year' or 'ever'.")
-    if set(slots).isdisjoint([Slot.COUNT, Slot.EVENT, Slot.OTHER]):
-        raise InputError(f"{shown(own)} needs a count, such as 'at least 1' or 'no'.")
-
-    years = LIFETIME
-    if _piece(slots, Slot.WINDOW, "years"):
-        start, end = slots[Slot.WINDOW].span("years")
-        years = years_in(text[start:end])
-    before = bool(_piece(slots, Slot.WINDOW, "before"))
-
-    is_number = bool(_piece(slots, Slot.COUNT, "low"))
-    is_bare_number = is_number and not sign and low == high and low > 0
-    return Statement(slots, own, Clause(low, high, years, before), is_bare_number)
-
-
-def _words(slots: Slots, slot: Slot) -> str:
-    if slot not in slots:
-        return ""
-    return slots[slot][0]
-
-
-def _piece(slots: Slots, slot: Slot, name: str) -> str:
-    """A named piece of a slot's phrase, such as the sign of a count; empty if there is none."""
-    if slot not in slots:
-        return ""
-    return slots[slot].groupdict().get(name) or ""
-
-
-def _sign(text: str, slots: Slots) -> str:
-    """The count's sign, written before it ("at least 2") or after it ("2 or more"), if any."""
-    leading = ""
-    for sign, pattern in SIGNS.items():
-        if re.fullmatch(pattern, _piece(slots, Slot.COUNT, "sign")):
-            leading = sign
-            break
-    if Slot.BOUND not in slots:
-        return leading
-
-    bound = _words(slots, Slot.BOUND)
-    if bound == "only":
-        trailing = "="
-    elif re.match(OR_MORE, bound):
-        trailing = ">="
-    else:
-        trailing = "<="
-
-    number = _piece(slots, Slot.COUNT, "low")
-    is_one_number = number not in ("", "no", "none") and not _piece(slots, Slot.COUNT, "high")
-    if not is_one_number or leading not in ("", trailing):
-        raise refusal(text, own_words(text, slots[Slot.BOUND]))
-    return trailing
-
-
-def _count(text: str, slots: Slots, sign: str) -> tuple[int, float]:
-    """The least and the most events that a clause allows."""
-    words = _words(slots, Slot.COUNT)
-    first_number = _piece(slots, Slot.COUNT, "low")
-    second_number = _piece(slots, Slot.COUNT, "high")
-    if not first_number:
-        last_word = words.rpartition(" ")[2]
-        return _COUNTS_IN_WORDS.get(last_word, _AT_LEAST_ONE)
-
-    low = 0 if first_number in ("no", "none") else int(value(first_number))
-    high = int(value(second_number)) if second_number else low
-    own = own_words(text, slots[Slot.COUNT])
-    if high > MAX_CLAUSE_COUNT:
-        raise refusal(text, own, f"Use a count of {MAX_CLAUSE_COUNT} or fewer.")
-    leaves_a_gap = " or " in words and high > low + 1  # "one or three"
-    if high < low or leaves_a_gap:
-        raise refusal(text, own)
-
-    if sign == ">=":
-        return low, math.inf
-    if sign == ">":
-        return low + 1, math.inf
-    if sign == "<=":
-        return 0, low
-    if sign == "<":
-        return 0, low - 1
-    return low, high
-
-
-@dataclass(frozen=True)
-class Counting:
-    """Whether a count includes the event at enrolment, and whether the wording leaves doubt."""
-
-    includes_it: bool
-    is_a_guess: bool = False
-
-
-def states_an_event_at_enrolment(slots: Slots) -> bool:
-    """Whether a clause speaks of that event. "Counting that one" only refers back to it."""
-    if Slot.PRESENTING in slots or Slot.EXCLUDING in slots:
-        return True
-    return Slot.INCLUDING in slots and "that_one" not in slots[Slot.INCLUDING].groupdict()
-
-
-def counting(statement: Statement, after_one_that_excludes_it: bool) -> Counting:
-    """How a statement counts the event at enrolment. The first rule that applies decides."""
-    clause = statement.clause
-
-    # The wording says so outright.
-    if statement.has(Slot.INCLUDING) or clause.before:
-        return Counting(includes_it=True)
-    if statement.has(Slot.PREVIOUS, Slot.OTHER, Slot.EXCLUDING) or statement.is_added_on:
-        return Counting(includes_it=False)
-
-    # "Two previous episodes, one of them in the past month" is about previous episodes throughout.
-    refers_back = statement.narrows_the_one_before or statement.is_about_the_latest
-    if after_one_that_excludes_it and refers_back:
-        return Counting(includes_it=False)
-
-    # "The most recent more than a month ago" can only be about the one before that event.
-    if statement.is_about_the_latest and clause.high == 0:
-        return Counting(includes_it=False, is_a_guess=True)
-
-    # If that event were counted, "at least one" would say nothing and "none" would be impossible.
-    is_none_or_any = (clause.low, clause.high) in ((0, 0), (1, math.inf))
-    pointless_with_it = is_none_or_any and not statement.summary
-
-    if statement.has(Slot.ANCHOR):
-        # "Before enrolment" stops short of that event, and "before randomisation" may not.
-        stops_short = bool(re.search("enrol|present", statement.words(Slot.ANCHOR)))
-        return Counting(includes_it=not (pointless_with_it or stops_short), is_a_guess=True)
-    if statement.has(Slot.HISTORY) or statement.words(Slot.COUNT) == "never":
-        if pointless_with_it:
-            return Counting(includes_it=False)
-        return Counting(includes_it=True, is_a_guess=True)
-    if statement.window_may_end_early:
-        return Counting(includes_it=clause.high != 0, is_a_guess=True)
-    if statement.has(Slot.EVENT):
-        return Counting(includes_it=True, is_a_guess=pointless_with_it)
-    return Counting(includes_it=True, is_a_guess=after_one_that_excludes_it)
-
-
-def with_that_event(clause: Clause) -> Clause:
-    """A clause about earlier events, restated so that it counts the event at enrolment too."""
-    if clause.low == 0 and clause.high != 0:  # "at most 2" becomes "at most 3"
-        return replace(clause, high=clause.high + 1)
-    return replace(clause, low=clause.low + 1, high=clause.high + 1)

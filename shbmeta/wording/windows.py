@@ -76,34 +76,45 @@ _DASHES = "‐‑‒–—―−\xad"
 _FOLD = str.maketrans(string.ascii_uppercase + _DASHES, string.ascii_lowercase + "-" * len(_DASHES))
 
 
-def fold(text: str) -> tuple[str, str]:
-    """The text with its spaces tidied, and the same in lower case with one kind of dash."""
-    text = " ".join(text.split())
-    if len(text) > MAX_WORDING:
+def parse_window(text: str) -> float:
+    """The years in a window such as ``6 months``; infinite for ``lifetime``."""
+    text, words = fold(text)
+    if re.fullmatch(f"(?:the |{PAST} )*life[ -]?time", words):
+        return LIFETIME
+    if re.fullmatch(NUMBER, words):
         raise InputError(
-            f"{shown(text)} is past the limit of {MAX_WORDING} characters. Shorten it."
+            f"the window {shown(text)} has no unit. Add days, weeks, months or years, "
+            f"as in '{text} months'."
         )
-    return text, text.translate(_FOLD)
+
+    understood = _WINDOW.match(words)
+    assert understood  # every part of the pattern is optional
+    place = understood.end()
+    if understood["length"] and place == len(words):
+        start, end = understood.span("length")
+        return years_in(text[start:end])
+
+    # In "12 sessions", the word at fault is the one after the number.
+    number = re.compile(f"{NUMBER} ").match(words, place)
+    if number:
+        place = number.end()
+    raise _no_window(text, word_at(text, place))
 
 
-def word_at(text: str, place: int) -> str:
-    """The word or set phrase at which reading stopped."""
-    found = _NEXT_WORD.match(text, place)
-    if found:
-        return found["word"].rstrip(",.")
-    return text[place:] or text
+def window_in_words(years: float) -> str:
+    """A window in the largest unit that makes it a whole number, or else the shortest number."""
+    if years == LIFETIME:
+        return "lifetime"
 
-
-def value(words: str) -> float:
-    """The number in ``1,5``, ``twenty-four``, ``one and a half`` or ``half a``."""
-    words = re.sub("and a |(?<=half) an?", "", words)  # here "a" does not mean one more
-    total: float = 0
-    for part in re.findall("[0-9.,]+|[a-z]+|½", words):
-        if part in _VALUES:
-            total += _VALUES[part]
-        else:
-            total += float(part.replace(",", "."))
-    return total
+    words = ""
+    fewest_decimals = math.inf
+    for unit in ("year", "month", "week", "day"):
+        amount = f"{years * _PER_YEAR[unit]:.7g}"
+        decimals = len(amount.partition(".")[2])
+        if decimals < fewest_decimals:
+            fewest_decimals = decimals
+            words = f"1 {unit}" if amount == "1" else f"{amount} {unit}s"
+    return words
 
 
 def years_in(text: str) -> float:
@@ -152,42 +163,31 @@ def _no_window(text: str, word: str) -> InputError:
     )
 
 
-def parse_window(text: str) -> float:
-    """The years in a window such as ``6 months``; infinite for ``lifetime``."""
-    text, words = fold(text)
-    if re.fullmatch(f"(?:the |{PAST} )*life[ -]?time", words):
-        return LIFETIME
-    if re.fullmatch(NUMBER, words):
+def fold(text: str) -> tuple[str, str]:
+    """The text with its spaces tidied, and the same in lower case with one kind of dash."""
+    text = " ".join(text.split())
+    if len(text) > MAX_WORDING:
         raise InputError(
-            f"the window {shown(text)} has no unit. Add days, weeks, months or years, "
-            f"as in '{text} months'."
+            f"{shown(text)} is past the limit of {MAX_WORDING} characters. Shorten it."
         )
-
-    understood = _WINDOW.match(words)
-    assert understood  # every part of the pattern is optional
-    place = understood.end()
-    if understood["length"] and place == len(words):
-        start, end = understood.span("length")
-        return years_in(text[start:end])
-
-    # In "12 sessions", the word at fault is the one after the number.
-    number = re.compile(f"{NUMBER} ").match(words, place)
-    if number:
-        place = number.end()
-    raise _no_window(text, word_at(text, place))
+    return text, text.translate(_FOLD)
 
 
-def window_in_words(years: float) -> str:
-    """A window in the largest unit that makes it a whole number, or else the shortest number."""
-    if years == LIFETIME:
-        return "lifetime"
+def word_at(text: str, place: int) -> str:
+    """The word or set phrase at which reading stopped."""
+    found = _NEXT_WORD.match(text, place)
+    if found:
+        return found["word"].rstrip(",.")
+    return text[place:] or text
 
-    words = ""
-    fewest_decimals = math.inf
-    for unit in ("year", "month", "week", "day"):
-        amount = f"{years * _PER_YEAR[unit]:.7g}"
-        decimals = len(amount.partition(".")[2])
-        if decimals < fewest_decimals:
-            fewest_decimals = decimals
-            words = f"1 {unit}" if amount == "1" else f"{amount} {unit}s"
-    return words
+
+def value(words: str) -> float:
+    """The number in ``1,5``, ``twenty-four``, ``one and a half`` or ``half a``."""
+    words = re.sub("and a |(?<=half) an?", "", words)  # here "a" does not mean one more
+    total: float = 0
+    for part in re.findall("[0-9.,]+|[a-z]+|½", words):
+        if part in _VALUES:
+            total += _VALUES[part]
+        else:
+            total += float(part.replace(",", "."))
+    return total
