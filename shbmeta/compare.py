@@ -16,6 +16,7 @@ from .estimation.effects import fit_in_words
 from .estimation.equations import observed
 from .estimation.fitting import fit
 from .estimation.rows import effect_rows
+from .study.columns import BASELINE_FIGURES
 from .study.study import Study
 
 if TYPE_CHECKING:  # the last two functions need the reviewer's tool, and load it when called
@@ -23,13 +24,7 @@ if TYPE_CHECKING:  # the last two functions need the reviewer's tool, and load i
 
 _NO_CRITERION: dict[str, object] = {"criterion": None}
 _ONE_YEAR: dict[str, object] = {"followup": "1 year"}
-_NO_BASELINE: dict[str, object] = {
-    "baseline": None,
-    "baseline_events": None,
-    "baseline_value": None,
-    "baseline_sd": None,
-    "baseline_iqr": None,
-}
+_NO_BASELINE: dict[str, object] = dict.fromkeys(["baseline", *BASELINE_FIGURES])
 
 
 def how_fitted(row: pd.Series) -> str:
@@ -97,9 +92,7 @@ def variants(study: Study, changes: Mapping[str, Mapping[str, object]], r: float
         line: dict[str, object] = {}
         if study.measure != "score":
             line = {"Control risk": row.q_con, "Experimental risk": row.q_exp, "RR": row.rr}
-        line["d"] = row.d
-        line["Status"] = row.status
-        lines[name] = line
+        lines[name] = line | {"d": row.d, "Status": row.status}
         if row.is_fragile or row.status == "r_unattainable":
             notes.append(f"{name}: the fit is {fit_in_words(row)}.")
     return show(lines, *notes, label=f"Analysis, at r = {r:g}")
@@ -211,8 +204,7 @@ def crude_estimates(study: Study) -> dict[str, tuple[float, float]]:
     """
     if study.measure != "proportion":
         raise InputError(f"{study.study} reports means. Crude risks need a row of proportions.")
-    figures = {column: np.array(value) for column, value in study.figures.items()}
-    _, risk_con, risk_exp = observed(study, figures)
+    _, risk_con, risk_exp = observed(study, study.figures)
 
     variance_con = risk_con * (1 - risk_con) / study.n_con
     variance_exp = risk_exp * (1 - risk_exp) / study.n_exp

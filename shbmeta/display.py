@@ -3,8 +3,10 @@
 import html
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,8 @@ BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
 PINK, SKY, RED = "#CC79A7", "#56B4E9", "#D55E00"
 GREY, INK = "#777777", "#222222"
 
-_Row = dict[Hashable, object]  # from a column's heading to the row's value
-
 _FIGURE_CHARACTERS = "0123456789.,-+e%<= ()†"
+_SPELT_OUT = str.maketrans({"τ": "tau", "χ": "chi", "≥": ">=", "≤": "<=", "−": "-"})
 _SHORT_CELL = 12  # a cell with fewer characters is never broken across lines
 
 # A notebook has no style sheet of ours, so a warning carries its own. The amber is translucent,
@@ -30,8 +31,6 @@ _WARNING_STYLE = (
 
 def figure(value: object, digits: int = 3) -> str:
     """A number to three significant digits; a whole count, or text, as it is."""
-    if isinstance(value, str):
-        return value
     if pd.isna(value):
         return ""
     if isinstance(value, numbers.Integral) or not isinstance(value, numbers.Real):
@@ -53,11 +52,17 @@ def figure(value: object, digits: int = 3) -> str:
 
 def span(low: float, high: float) -> str:
     """An interval in words, or nothing if there is none."""
-    if math.isnan(low) or math.isnan(high):
-        return ""
-    if low == -math.inf and high == math.inf:
+    if math.isnan(low + high):  # a limit is missing, or they run from -inf to inf
         return ""
     return f"{figure(low)} to {figure(high)}"
+
+
+def with_limits(estimate: float, low: float, high: float, lead: str = "") -> str:
+    """An estimate, with its interval in brackets if it has one."""
+    limits = span(low, high)
+    if not limits:
+        return figure(estimate)
+    return f"{figure(estimate)} ({lead}{limits})"
 
 
 def p_value(p: float) -> str:
@@ -89,57 +94,46 @@ class Shown:
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        paragraphs = []
-        if self.warnings:
-            paragraphs.append("\n".join(f"Warning: {warning}" for warning in self.warnings))
-        if self.headings:
-            paragraphs.append(self._text_table())
-        if self.notes:
-            paragraphs.append("\n".join(self.notes))
-        return "\n\n".join(paragraphs)
+        warnings = "\n".join(f"Warning: {warning}" for warning in self.warnings)
+        paragraphs = [warnings, self._text_table(), "\n".join(self.notes)]
+        return "\n\n".join(filter(None, paragraphs))
 
     def _repr_html_(self) -> str:
-        parts = ['<div class="shbmeta tex2jax_ignore mathjax_ignore">']
+        page = '<div class="shbmeta tex2jax_ignore mathjax_ignore">'
         for warning in self.warnings:
-            parts.append(
+            page += (
                 f'<div class="shbmeta-warning" role="note" style="{_WARNING_STYLE}">'
                 f"<strong>Warning:</strong> {html.escape(warning)}</div>"
             )
         if self.headings:
-            parts.append(f'<div style="overflow-x:auto">{self._html_table()}</div>')
+            page += f'<div style="overflow-x:auto">{self._html_table()}</div>'
         if self.notes:
-            parts.append("<ul>")
-            for note in self.notes:
-                parts.append(f"<li>{html.escape(note)}</li>")
-            parts.append("</ul>")
-        parts.append("</div>")
-        return "".join(parts)
+            items = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+            page += f"<ul>{items}</ul>"
+        return page + "</div>"
 
-    def _holds_figures(self, column: int) -> bool:
-        """Whether a column has only numbers and intervals, which are set to the right."""
-        for row in self.rows:
-            without_words = row[column].replace(" to ", "").replace("inf", "")
-            if without_words.strip(_FIGURE_CHARACTERS):
-                return False
-        return True
+    def __str__(self) -> str:
+        return printable(repr(self))
+
+    def _columns_of_figures(self) -> list[bool]:
+        """Whether each column has only numbers and intervals, which are set to the right."""
+        found = []
+        for _, *cells in zip(self.headings, *self.rows, strict=False):
+            without_words = ",".join(cells).replace(" to ", "").replace("inf", "")
+            found.append(not without_words.strip(_FIGURE_CHARACTERS))
+        return found
 
     def _text_table(self) -> str:
-        padded_columns = []
-        for column, heading in enumerate(self.headings):
-            cells = [heading]
-            for row in self.rows:
-                cells.append(row[column])
-            width = len(max(cells, key=len))
-            pad = str.rjust if self._holds_figures(column) else str.ljust
-            padded_columns.append([pad(cell, width) for cell in cells])
-
-        lines = []
-        for padded_row in zip(*padded_columns, strict=True):
-            lines.append("  ".join(padded_row).rstrip())
-        return "\n".join(lines)
+        columns = zip(self.headings, *self.rows, strict=False)
+        padded = []
+        for cells, holds_figures in zip(columns, self._columns_of_figures(), strict=True):
+            width = max(map(len, cells))
+            pad = str.rjust if holds_figures else str.ljust
+            padded.append([pad(cell, width) for cell in cells])
+        return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 
     def _html_table(self) -> str:
-        figures = [self._holds_figures(column) for column in range(len(self.headings))]
+        figures = self._columns_of_figures()
         head = _html_row(self.headings, figures, "th")
         body = "\n".join(_html_row(row, figures, "td") for row in self.rows)
         return f"<table><thead>{head}</thead>\n<tbody>{body}</tbody></table>"
@@ -154,6 +148,14 @@ def _html_row(cells: Sequence[str], figures: Sequence[bool], tag: str) -> str:
             style += ";white-space:nowrap"
         line += f'<{tag} style="{style}">{html.escape(cell)}</{tag}>'
     return line + "</tr>"
+
+
+def printable(text: str) -> str:
+    """The text in the letters that standard output has. On Windows it may lack the Greek ones."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not encoding.lower().startswith("utf"):
+        text = text.translate(_SPELT_OUT)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def show(
@@ -199,38 +201,31 @@ def show(
     The numbers are made up.
     """
     if isinstance(table, pd.DataFrame):
-        frame = _with_names_as_a_column(table, label)
-        headings = list(frame.columns)
-        rows = frame.to_dict("records")
+        merely_numbered = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
+        if not merely_numbered:
+            table = table.reset_index(names=label or str(table.index.name or " "))
+        headings = list(table)
+        rows = table.to_dict("records")
     else:
         rows = _as_rows(table, label)
-        headings = _every_heading(rows)
+        headings = list(dict.fromkeys(chain(*rows)))
 
     text_rows = []
     for row in rows:
-        cells = []
-        for heading in headings:
-            value = row.get(heading)
-            if isinstance(value, np.generic | np.ndarray | pd.Series):
-                value = value.item()
-            cells.append(figure(value, digits))
-        text_rows.append(tuple(cells))
-
+        text_rows.append(tuple(_cell(row.get(heading), digits) for heading in headings))
     if isinstance(warnings, str):
         warnings = [warnings]
     text_headings = tuple(str(heading).strip() for heading in headings)
-    return Shown(text_headings, tuple(text_rows), notes=notes, warnings=tuple(warnings))
+    return Shown(text_headings, tuple(text_rows), notes, tuple(warnings))
 
 
-def _with_names_as_a_column(frame: pd.DataFrame, label: str) -> pd.DataFrame:
-    """Move the index into the first column, unless it merely numbers the rows."""
-    if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
-        return frame
-    heading = label or str(frame.index.name or " ")
-    return frame.reset_index(names=heading)
+def _cell(value: object, digits: int) -> str:
+    if isinstance(value, np.generic | np.ndarray | pd.Series):
+        value = value.item()
+    return figure(value, digits)
 
 
-def _as_rows(table: Any, label: str) -> list[_Row]:
+def _as_rows(table: Any, label: str) -> list[dict]:
     """A list of rows, from a list of rows, a dict of rows by name, or one row."""
     if not isinstance(table, Mapping):
         return [dict(row) for row in table]
@@ -242,16 +237,6 @@ def _as_rows(table: Any, label: str) -> list[_Row]:
     return rows
 
 
-def _every_heading(rows: list[_Row]) -> list[Hashable]:
-    """The headings of all the rows, in the order in which they first appear."""
-    headings = []
-    for row in rows:
-        for heading in row:
-            if heading not in headings:
-                headings.append(heading)
-    return headings
-
-
 class Displayed:
     """Gives a result the text and HTML of its ``summary()``."""
 
@@ -261,6 +246,9 @@ class Displayed:
 
     def __repr__(self) -> str:
         return repr(self.summary())
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

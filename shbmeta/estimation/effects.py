@@ -1,11 +1,9 @@
-"""Effects in words and in a short table: what an ``Effects`` shows of itself.
-
-The result of the first stage, which the second pools. See "The effects table".
-"""
+"""The result of the first stage, and what it shows of itself. See "The effects table"."""
 
 import math
 import os
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,175 +12,21 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..display import Displayed, Shown, figure, show, span
+from ..display import Displayed, Shown, figure, show, with_limits
 from ..errors import InputError, shown
 from ..files import effects_table_in, save_effects_table
+from ..messages import Level
 from ..model.mixture import Parameters
-from ..study.row import ILLUSTRATIVE_MARK, caveats_on
+from ..study.extra import caveats_on
+from ..study.row import ILLUSTRATIVE_MARK
 from ..study.studies import Studies
 from .ideation import ScoreParameters
-from .notes import SEPARATOR, WARNINGS, Note, NoteCode, in_words, notes_cell
+from .notes import SEPARATOR, NoteCode, detail_of, in_words, notes_cell
 from .rows import EffectRow, covariance_matrix, details, effect_rows, matching_r, row_labels
 
 POPULATIONS = {"source": "in the source population", "enrolled": "among those enrolled"}
 ENROLLED_R = 0.65  # the r among those enrolled that real cohorts support: see "Against real data"
 _LOW_R = 0.5  # among those enrolled, an r below this gets a reminder of ENROLLED_R
-
-
-def assumed_in_reading(rows: Sequence[EffectRow], studies: Studies | None) -> Sequence[str]:
-    """What the reader assumed about the study table as a whole.
-
-    Without the studies, only the caveats that follow from the rows' own columns can be given.
-    """
-    if studies is not None:
-        return studies.account.assumptions
-    return caveats_on((row.study, row.carried) for row in rows if row.followup)
-
-
-def summary_of(rows: Sequence[EffectRow], assumptions: Sequence[str]) -> Shown:
-    """A rounded table, with warnings above it, and the assumptions and other notes beneath."""
-    labels = row_labels(rows)
-    bootstrapped = any(row.replicates for row in rows)
-    lines = []
-    for label, row in zip(labels, rows, strict=True):
-        lines.append(_line(label, row, bootstrapped))
-
-    table = pd.DataFrame(lines)
-    is_filled = (table != "").any()
-    table = table.loc[:, is_filled]
-    if len(set(labels)) == 1:
-        table = table.drop(columns="Study")
-
-    remarks = remarks_on(rows, set(NoteCode) - set(WARNINGS))
-    warnings = remarks_on(rows, WARNINGS, details_only=True)  # the display adds "Warning"
-    return show(table, *_captions(rows), *assumptions, *remarks, warnings=warnings)
-
-
-def _line(label: str, row: EffectRow, bootstrapped: bool) -> dict[str, str]:
-    """A row's cells, by heading."""
-    if row.is_fragile and row.status == "ok":
-        status = "fragile"
-    elif row.is_fragile:
-        status = f"{row.status}, fragile"
-    else:
-        status = row.status
-    interval = " (95% interval)" if bootstrapped else ""
-    return {
-        "Study": label,
-        "r": f"{row.r_hyp:g}",
-        "Status": status,
-        f"d{interval}": _with_limits(row.d, row.d_low, row.d_high),
-        f"RR{interval}": _with_limits(row.rr, row.rr_low, row.rr_high),
-        "Neyman–Rubin RR": figure(row.nr_rr),
-    }
-
-
-def _with_limits(estimate: float, low: float, high: float, lead: str = "") -> str:
-    """An estimate, with its interval in brackets if it has one."""
-    limits = span(low, high)
-    if not limits:
-        return figure(estimate)
-    return f"{figure(estimate)} ({lead}{limits})"
-
-
-def _captions(rows: Sequence[EffectRow]) -> list[str]:
-    """Whom the table describes and over how long, and what its marks mean."""
-    population = rows[0].population
-    if all(row.is_score for row in rows):
-        about = f"Effects {POPULATIONS[population]}."
-    else:
-        about = f"Effects over {rows[0].horizon} {POPULATIONS[population]}."
-    if population == "enrolled" and all(row.r_hyp < _LOW_R for row in rows):
-        about += f" After a crisis, real cohorts call for a higher r, near {ENROLLED_R}."
-
-    captions = [about]
-    if any(row.is_fragile for row in rows):
-        captions.append("A fragile fit lies at the edge of the model, so do not rely on its d.")
-    return captions
-
-
-def remarks_on(
-    rows: Sequence[EffectRow], codes: Collection[NoteCode], details_only: bool = False
-) -> list[str]:
-    """A line for each study row that has notes with these codes.
-
-    The notes that hold at every r come first, and then the rest, r by r.
-    """
-
-    def listed(notes: Sequence[Note]) -> str:
-        texts = []
-        for note in notes:
-            if note.code in codes:
-                texts.append(note.detail if details_only else note.text)
-        return SEPARATOR.join(texts)
-
-    fits_by_label: dict[str, list[EffectRow]] = {}
-    for label, row in zip(row_labels(rows), rows, strict=True):
-        fits_by_label.setdefault(label, []).append(row)
-
-    lines = []
-    for label, fits in fits_by_label.items():
-        at_every_r = []
-        for note in fits[0].notes:
-            if all(note in row.notes for row in fits):
-                at_every_r.append(note)
-        parts = []
-        if listed(at_every_r):
-            parts.append(listed(at_every_r))
-        for row in fits:
-            own = listed([note for note in row.notes if note not in at_every_r])
-            if own:
-                parts.append(f"At r = {row.r_hyp:g}: {own}")
-        if NoteCode.ILLUSTRATIVE in codes:  # that note says what the mark does
-            label = label.removesuffix(ILLUSTRATIVE_MARK)
-        if parts:
-            lines.append(f"{label}: {in_words('. '.join(parts))}.")
-    return lines
-
-
-def sentence_on(row: EffectRow) -> str:
-    """The row's result, worded for a paper, with its assumptions."""
-    name = f"{row.study}, {row.arm}" if row.arm else row.study
-    notes = in_words(notes_cell(row.notes))
-    if row.status == "no_solution":
-        return f"{name} could not be fitted: {notes}."
-    has_empty_arm = row.has_note(NoteCode.EMPTY_ARM)
-
-    def stated(estimate: float, low: float, high: float) -> str:
-        if has_empty_arm:
-            return figure(estimate)
-        return _with_limits(estimate, low, high, lead="95% interval ")
-
-    text = (
-        f"In {name}, {POPULATIONS[row.population]} and at a correlation of {figure(row.r, 2)}, "
-        f"Cohen's d was {stated(row.d, row.d_low, row.d_high)}"
-    )
-    if not math.isnan(row.rr):
-        text += (
-            f", the relative risk {stated(row.rr, row.rr_low, row.rr_high)} and the Neyman-Rubin "
-            f"relative risk {stated(row.nr_rr, row.nr_rr_low, row.nr_rr_high)}, for risks over "
-            f"{row.horizon} of {figure(100 * row.q_exp)}% with the intervention and "
-            f"{figure(100 * row.q_con)}% without"
-        )
-    text += "."
-    if has_empty_arm:
-        text += " No interval is given, because the bootstrap's fails when an arm has no events."
-    if notes:
-        text += f" Notes: {notes}."
-    return text
-
-
-POOLABLE = ("d", "log_rr", "log_nr_rr")
-
-
-def labels(table: pd.DataFrame) -> list[str]:
-    """A name for each row, with the arm, outcome, window or row number only where needed."""
-    return row_labels(effect_rows(table))
-
-
-def covariance(table: pd.DataFrame, measure: str) -> sparse.csr_array:
-    """The covariance matrix of ``d``, ``log_rr`` or ``log_nr_rr`` over these rows of a table."""
-    return covariance_matrix(effect_rows(table), measure)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -215,8 +59,9 @@ class Effects(Displayed):
     source: Path | None = None
 
     @cached_property
-    def _rows(self) -> tuple[EffectRow, ...]:
-        return tuple(effect_rows(self._table))
+    def fitted_rows(self) -> list[EffectRow]:
+        """The rows of the table as the package's own records."""
+        return effect_rows(self._table)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -231,12 +76,12 @@ class Effects(Displayed):
     @property
     def population(self) -> str:
         """Whom the effects describe: ``source`` or ``enrolled``."""
-        return self._rows[0].population
+        return self.fitted_rows[0].population
 
     @property
     def horizon(self) -> str:
         """The window of the risks and effects."""
-        return self._rows[0].horizon
+        return self.fitted_rows[0].horizon
 
     def covariance(self, measure: str = "d") -> np.ndarray:
         """The bootstrap covariance between the rows, which is 0 unless they share a control.
@@ -259,7 +104,7 @@ class Effects(Displayed):
         >>> matrix.shape, bool(matrix[0, 1] > 0)
         ((3, 3), True)
         """
-        return covariance_matrix(self._rows, measure).toarray()
+        return covariance_matrix(self.fitted_rows, measure).toarray()
 
     def at(self, r: float | None = None, **wanted: object) -> pd.Series:
         """One row of the table.
@@ -299,7 +144,7 @@ class Effects(Displayed):
             raise InputError(
                 f"{matches.sum()} rows match. Name an r, study, arm or outcome to pick one."
             )
-        return self._rows[matches.argmax()]
+        return self.fitted_rows[matches.argmax()]
 
     def parameters(self, r: float | None = None, **wanted: object) -> Parameters | ScoreParameters:
         """One row's fitted model, ready for ``shbmeta.simulate``.
@@ -345,7 +190,7 @@ class Effects(Displayed):
         >>> shbmeta.fit(shbmeta.trials()["Asarnow 2017"], replicates=0).sentence()
         "In Asarnow 2017, ... at a correlation of 0.30, Cohen's d was 0.695, ..."
         """
-        return sentence_on(self._one_row(r, wanted))
+        return _sentence_on(self._one_row(r, wanted))
 
     def summary(self) -> Shown:
         """The short, rounded table as which the effects are displayed.
@@ -362,7 +207,22 @@ class Effects(Displayed):
         >>> shbmeta.fit(shbmeta.trials()["Asarnow 2017"], replicates=0).summary().headings
         ('r', 'Status', 'd', 'RR', 'Neyman–Rubin RR')
         """
-        return summary_of(self._rows, assumed_in_reading(self._rows, self.studies))
+        rows = self.fitted_rows
+        interval = " (95% interval)" if any(row.replicates for row in rows) else ""
+        lines = []
+        for label, row in zip(row_labels(rows), rows, strict=True):
+            lines.append(_line(label, row, interval))
+
+        table = pd.DataFrame(lines)
+        is_needed = (table != "").any()
+        is_needed["Study"] = table["Study"].nunique() > 1
+        return show(
+            table.loc[:, is_needed],
+            *_captions(rows),
+            *assumed_in_reading(rows, self.studies),
+            *_remarks_on(rows, Level.NOTE),
+            warnings=_remarks_on(rows, Level.WARNING),
+        )
 
     def remarks(self) -> list[str]:
         """Every note on the rows, in words.
@@ -379,7 +239,7 @@ class Effects(Displayed):
         >>> shbmeta.fit(shbmeta.trials()["Asarnow 2017"], replicates=0).remarks()
         ["Asarnow 2017: ... the experimental arm's count of 0 in 20 taken as 0.5..."]
         """
-        return remarks_on(self._rows, set(NoteCode))
+        return list(_remarks_on(self.fitted_rows, Level.NOTE, Level.WARNING))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the full table at full precision, for :func:`read_effects` or a spreadsheet.
@@ -389,10 +249,6 @@ class Effects(Displayed):
         path : str or Path
             A name that ends in ``.csv``, ``.tsv`` or ``.xlsx``. It may replace an earlier
             effects file, but no other file.
-
-        Returns
-        -------
-        None
 
         Examples
         --------
@@ -429,6 +285,104 @@ def read_effects(path: str | os.PathLike) -> Effects:
     return Effects(table, source=Path(path).absolute())
 
 
+def assumed_in_reading(rows: Sequence[EffectRow], studies: Studies | None) -> Sequence[str]:
+    """What the reader assumed about the study table as a whole.
+
+    Without the studies, only the caveats that follow from the rows' own columns can be given.
+    """
+    if studies is not None:
+        return studies.account.assumptions
+    return caveats_on((row.study, row.carried) for row in rows if row.followup)
+
+
+def _line(label: str, row: EffectRow, interval: str) -> dict[str, str]:
+    """A row's cells in the short table, by heading."""
+    status = row.status
+    if row.is_fragile:
+        status = "fragile" if status == "ok" else f"{status}, fragile"
+    return {
+        "Study": label,
+        "r": f"{row.r_hyp:g}",
+        "Status": status,
+        f"d{interval}": with_limits(row.d, row.d_low, row.d_high),
+        f"RR{interval}": with_limits(row.rr, row.rr_low, row.rr_high),
+        "Neyman–Rubin RR": figure(row.nr_rr),
+    }
+
+
+def _captions(rows: Sequence[EffectRow]) -> Iterator[str]:
+    """Whom the table describes and over how long, and what its marks mean."""
+    first = rows[0]
+    window = "" if all(row.is_score for row in rows) else f" over {first.horizon}"
+    about = f"Effects{window} {POPULATIONS[first.population]}."
+    if first.population == "enrolled" and all(row.r_hyp < _LOW_R for row in rows):
+        about += f" After a crisis, real cohorts call for a higher r, near {ENROLLED_R}."
+    yield about
+    if any(row.is_fragile for row in rows):
+        yield "A fragile fit lies at the edge of the model, so do not rely on its d."
+
+
+def _remarks_on(rows: Sequence[EffectRow], *levels: Level) -> Iterator[str]:
+    """A line for each study row that has notes at these levels.
+
+    The notes that hold at every r come first, and then the rest, r by r.
+    """
+    only_warnings = Level.NOTE not in levels
+    fits_by_label = defaultdict(list)
+    for label, row in zip(row_labels(rows), rows, strict=True):
+        fits_by_label[label].append(row)
+
+    for label, fits in fits_by_label.items():
+        texts_by_lead: dict[str, list[str]] = {"": []}
+        for row in fits:
+            for note in row.notes:
+                at_every_r = all(note in other.notes for other in fits)
+                texts = texts_by_lead.setdefault(
+                    "" if at_every_r else f"At r = {row.r_hyp:g}: ", []
+                )
+                text = detail_of(note) if only_warnings else note.text  # a display adds "Warning"
+                if note.level in levels and text not in texts:
+                    texts.append(text)
+
+        parts = [lead + SEPARATOR.join(texts) for lead, texts in texts_by_lead.items() if texts]
+        if not only_warnings:  # the first note says what the mark does
+            label = label.removesuffix(ILLUSTRATIVE_MARK)
+        if parts:
+            yield f"{label}: {in_words('. '.join(parts))}."
+
+
+def _sentence_on(row: EffectRow) -> str:
+    """The row's result, worded for a paper, with its assumptions."""
+    name = f"{row.study}, {row.arm}" if row.arm else row.study
+    notes = in_words(notes_cell(row.notes))
+    if row.status == "no_solution":
+        return f"{name} could not be fitted: {notes}."
+    has_empty_arm = row.has_note(NoteCode.EMPTY_ARM)
+
+    def stated(estimate: float, low: float, high: float) -> str:
+        if has_empty_arm:
+            return figure(estimate)
+        return with_limits(estimate, low, high, lead="95% interval ")
+
+    text = (
+        f"In {name}, {POPULATIONS[row.population]} and at a correlation of {figure(row.r, 2)}, "
+        f"Cohen's d was {stated(row.d, row.d_low, row.d_high)}"
+    )
+    if not math.isnan(row.rr):
+        text += (
+            f", the relative risk {stated(row.rr, row.rr_low, row.rr_high)} and the Neyman-Rubin "
+            f"relative risk {stated(row.nr_rr, row.nr_rr_low, row.nr_rr_high)}, for risks over "
+            f"{row.horizon} of {figure(100 * row.q_exp)}% with the intervention and "
+            f"{figure(100 * row.q_con)}% without"
+        )
+    text += "."
+    if has_empty_arm:
+        text += " No interval is given, because the bootstrap's fails when an arm has no events."
+    if notes:
+        text += f" Notes: {notes}."
+    return text
+
+
 def fit_in_words(row: EffectRow) -> str:
     """How far the fit can be trusted, in words that can follow "the fit is"."""
     if row.status == "no_solution":
@@ -443,3 +397,13 @@ def fit_in_words(row: EffectRow) -> str:
     if row.is_fragile:
         return f"fragile {at_r}"
     return f"exact {at_r}"
+
+
+def labels(table: pd.DataFrame) -> list[str]:
+    """A name for each row, with the arm, outcome, window or row number only where needed."""
+    return row_labels(effect_rows(table))
+
+
+def covariance(table: pd.DataFrame, measure: str) -> sparse.csr_array:
+    """The covariance matrix of ``d``, ``log_rr`` or ``log_nr_rr`` over these rows of a table."""
+    return covariance_matrix(effect_rows(table), measure)

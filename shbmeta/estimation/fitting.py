@@ -1,14 +1,14 @@
-"""Telling an argument that was left out from one that was given.
+"""The first stage: from a study table to effects with standard errors.
 
-The first stage: from a study table to effects with standard errors.
-
-A study's effects at each r, before the bootstrap. See "Four equations in four unknowns".
+One study goes from its inputs to d in :func:`fit_at_each_r`, which hands its figures to
+``behaviour.solve`` (for a score, ``ideation.solve``). See "Four equations in four unknowns".
+:func:`fit` does that for every row of a table, and then has ``bootstrap`` add the SEs.
 """
 
 import math
-import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from numbers import Integral, Real
 
 import numpy as np
 from tqdm import tqdm
@@ -22,18 +22,17 @@ from ..study.row import design_of
 from ..study.studies import Source
 from ..study.study import Study
 from ..wording.windows import LIFETIME, parse_window
-from . import bootstrap
-from .bootstrap import as_reported, with_uncertainty
+from .bootstrap import as_reported, control_key, model_of, with_uncertainty
 from .effects import POPULATIONS, Effects
 from .notes import NoteCode, notes_on_data, notes_on_entry, notes_on_fit, worded
 from .rows import EffectRow, distinct_rs, table_of
 
+# What a row of events loses, beside its criterion, when those enrolled are the population.
+_BASELINE = ("baseline", "baseline_n", "baseline_sample", *BASELINE_FIGURES)
+
 
 class Default(str):
-    """The default of an argument, which can thus be told from the same text given by the user.
-
-    None would be plainer, but the defaults in a released signature do not change.
-    """
+    """The default of an argument, which can thus be told from the same text given by the user."""
 
 
 def fit(
@@ -67,10 +66,11 @@ def fit(
         Whether a long run on a terminal shows a bar.
     population : {"source", "enrolled"}, default "source"
         Whom the effects describe. ``"enrolled"`` means those whom the trial enrolled.
-    horizon : str, default "1 year"
-        The window of the risks, d and the relative risks. Rates stay per year. Where a trial
-        reports several windows, :func:`pool` takes the one nearest a horizon that you give here,
-        and otherwise the one nearest six months.
+    horizon : str, optional
+        The window of the risks, d and the relative risks, which is one year if none is given.
+        Rates stay per year. Where a trial reports several windows, :func:`pool` takes the one
+        nearest a horizon that you give here, even "1 year", and otherwise the one nearest six
+        months.
 
     Returns
     -------
@@ -87,159 +87,49 @@ def fit(
     """
     rs = check_options(r, replicates, seed, population, horizon)
     entered = studies_in(studies)
-    request = EffectRow(
-        population=population,
-        horizon=" ".join((horizon or "1 year").split()),
-        horizon_given=horizon is not None,
-        replicates=replicates,
-        seed=seed,
-    )
+    request = EffectRow(population=population, replicates=replicates, seed=seed)
+    if horizon is not None:
+        request = replace(request, horizon=" ".join(horizon.split()), horizon_given=True)
 
-    to_fit = []
-    starts = []
-    for position, study in enumerate(entered):
-        analysed = among_enrolled(study) if population == "enrolled" else study
-        to_fit.append(analysed)
-        starts.append(_starting_row(replace(request, position=position), study, analysed))
-
-    rows = []
+    # Rows that share a control arm are taken together, since they share its bootstrap draws.
+    groups = grouped_by(enumerate(entered), lambda placed: _control_arm(placed[1]))
     hidden = None if progress else True  # None hides the bar unless stderr is a terminal
-    bar = tqdm(
-        total=len(to_fit), desc="Fitting", unit="row", delay=0.5, leave=False, disable=hidden
-    )
-    with bar:
-        for places in grouped_by(range(len(to_fit)), lambda i: _control_arm(to_fit[i])):
-            rows += _fit_together([to_fit[i] for i in places], [starts[i] for i in places], rs)
-            bar.update(len(places))
+    rows: list[EffectRow] = []
+    for group in tqdm(iterable=groups, desc="Fitting", delay=0.5, leave=False, disable=hidden):
+        analysed = {}
+        fitted: list[EffectRow] = []
+        for position, study in group:
+            analysed[position] = among_enrolled(study) if population == "enrolled" else study
+            start = _before_fitting(request, position, study, analysed[position])
+            fitted += fit_at_each_r(analysed[position], start, rs)
+        rows += _bootstrapped(analysed, fitted) if replicates else fitted
 
-    rows.sort(key=lambda row: row.input_row)  # this keeps the order of r within a study row
+    rows.sort(key=lambda row: (row.position, rs.index(row.r_hyp)))
     return Effects(table_of(rows, entered), entered, entered.source)
 
 
-def _control_arm(study: Study) -> tuple:
-    """Equal for rows that share a control arm, however the trial and outcome are spelt."""
-    trial, outcome, *control = bootstrap.control_key(study)
-    return name_key(trial), name_key(outcome), *control
-
-
-def _fit_together(
-    studies: Sequence[Study], starts: Sequence[EffectRow], rs: Sequence[float]
-) -> list[EffectRow]:
-    """Fit rows that share a control arm at each r. They share that arm's bootstrap draws too."""
-    fits = []
-    for study, start in zip(studies, starts, strict=True):
-        fits.append(fit_at_each_r(study, start, rs))
-
-    finished = []
-    for place_of_r in range(len(rs)):
-        solved_studies = []
-        solved_rows = []
-        for study, rows in zip(studies, fits, strict=True):
-            row = rows[place_of_r]
-            if row.status == "no_solution" or row.replicates == 0:
-                finished.append(row)
-            else:
-                solved_studies.append(study)
-                solved_rows.append(row)
-        if solved_rows:
-            finished += with_uncertainty(solved_studies, solved_rows)
-    return finished
-
-
-def _starting_row(request: EffectRow, entered: Study, analysed: Study) -> EffectRow:
-    """All that is known of a row before it is fitted, so that a saved file can be pooled.
-
-    ``analysed`` is the study as it will be fitted, which may have lost its criterion.
-    """
-    notes = notes_on_entry(entered, request.population) + notes_on_data(analysed)
-    notes.sort(key=lambda note: note.code != NoteCode.ILLUSTRATIVE)  # that one comes first
-    design = design_of(entered, request.position)
-    return replace(request, **vars(design), notes=tuple(notes))
-
-
-def among_enrolled(study: Study) -> Study:
-    """The row with those enrolled as its population. This option is ours, and not the paper's.
-
-    The row loses its criterion. A row of events also loses its baseline, which the criterion
-    shaped, so that its baseline rate is taken to be the control arm's.
-    """
-    if not study.has_criterion:
-        return study
-    set_aside = ["criterion"]
-    if study.measure != "score":
-        set_aside += ["baseline", "baseline_n", "baseline_sample", *BASELINE_FIGURES]
-    kept = dict(study.columns)
-    for name in set_aside:
-        kept.pop(name, None)
-    without_criterion, _ = Study.attempt(kept, ".")
-    return without_criterion
-
-
-def check_options(
-    r: float | Iterable[float], replicates: int, seed: int, population: str, horizon: str | None
-) -> list[float]:
-    """Refuse any option of :func:`fit` that is out of range, and return the values of r."""
-    if isinstance(r, np.ndarray):
-        r = r.tolist()  # an array with no dimensions gives one number
-    given = list(r) if isinstance(r, Iterable) and not isinstance(r, str) else [r]
-
-    problems = []
-    for value in given:
-        if not (isinstance(value, numbers.Real) and 0 <= float(value) < 1):
-            problems.append(
-                f"r: {shown(value)} is out of range. Give a correlation from 0 up to, but not "
-                "including, 1."
-            )
-    if not 0 < len(given) <= MAX_CORRELATIONS:
-        problems.append(f"r: {len(given)} values were given. Give from 1 to {MAX_CORRELATIONS}.")
-    is_whole = isinstance(replicates, numbers.Integral)
-    if not (is_whole and (replicates == 0 or 2 <= replicates <= MAX_REPLICATES)):
-        problems.append(
-            f"replicates: {shown(replicates)} is out of range. Give 0 for no SEs, or a whole "
-            f"number from 2 to the limit of {MAX_REPLICATES:,}."
-        )
-    if not (isinstance(seed, numbers.Integral) and 0 <= seed < 2**53):
-        problems.append(
-            f"seed: {shown(seed)} is out of range. Give a whole number from 0 to 10^15."
-        )
-    if population not in tuple(POPULATIONS):
-        problems.append(f"population: {shown(population)} is unknown. Use 'source' or 'enrolled'.")
-    try:
-        if horizon is not None and parse_window(str(horizon)) == LIFETIME:
-            problems.append("horizon: it cannot be lifetime. Give its length, as in '6 months'.")
-    except InputError as error:
-        problems.append(f"horizon: {error}")
-    if problems:
-        raise InputError(*problems)
-    return distinct_rs(given)
-
-
-def fit_at_each_r(study: Study, start: EffectRow, rs: Sequence[float]) -> list[EffectRow]:
+def fit_at_each_r(study: Study, start: EffectRow, rs: Sequence[float]) -> Iterator[EffectRow]:
     """A copy of ``start`` for each r, with the fitted model, its effects and its notes added."""
-    model = bootstrap.model_of(study)
-    figures = {}
-    for column, value in study.figures.items():
-        figures[column] = np.full(len(rs), float(value))
-    solved = model.solve(study, figures, np.array(rs), find_r_max=True)
-    solved = as_reported(solved, start)
+    # The solver works on arrays, so each r gets its own copy of the study's figures.
+    figures = {name: np.full(len(rs), float(value)) for name, value in study.figures.items()}
+    model = model_of(study)
+    solved = model.solve(study, figures, np.array(rs), find_r_max=True)  # the parameters, and d
+    solved = as_reported(solved, start)  # over the horizon, and with d positive for benefit
 
-    rows = []
     for place, r in enumerate(rs):
         fitted = {name: values[place].item() for name, values in solved.items()}
         status = _status(fitted)
         if status != "no_solution":
-            notes = notes_on_fit(study, fitted, r, start.horizon)
+            notes = list(notes_on_fit(study, fitted, r, start.horizon))
         elif math.isfinite(fitted["r"]):  # the model was fitted, but d has no value at the horizon
             reason = f"everyone has an event within {start.horizon}. Try a shorter horizon"
             notes = [worded(NoteCode.NO_SOLUTION, reason)]
         else:
             notes = [worded(NoteCode.NO_SOLUTION, model.why_unsolved(study, r))]
 
-        results = dict(fitted)
         for name in ("unattainable", "iqr"):  # the status and the notes have these
-            results.pop(name, None)
-        rows.append(replace(start, r_hyp=r, status=status, notes=(*start.notes, *notes), **results))
-    return rows
+            fitted.pop(name, None)
+        yield replace(start, r_hyp=r, status=status, notes=(*start.notes, *notes), **fitted)
 
 
 def _status(fitted: dict[str, float]) -> str:
@@ -250,3 +140,84 @@ def _status(fitted: dict[str, float]) -> str:
     if fitted["unattainable"]:
         return "r_unattainable"
     return "ok"
+
+
+def _before_fitting(
+    request: EffectRow, position: int, entered: Study, analysed: Study
+) -> EffectRow:
+    """All that is known of a row before it is fitted, so that a saved file can be pooled.
+
+    ``analysed`` is the study as it will be fitted, which may have lost its criterion.
+    """
+    notes = [*notes_on_entry(entered, request.population), *notes_on_data(analysed)]
+    notes.sort(key=lambda note: note.code != NoteCode.ILLUSTRATIVE)  # that one comes first
+    return replace(request, **vars(design_of(entered, position)), notes=tuple(notes))
+
+
+def _bootstrapped(studies: dict[int, Study], rows: Sequence[EffectRow]) -> Iterator[EffectRow]:
+    """Rows that share a control arm, with SEs for those that were solved."""
+    for alike in grouped_by(rows, lambda row: (row.r_hyp, row.status == "no_solution")):
+        if alike[0].status == "no_solution":
+            yield from alike
+        else:
+            yield from with_uncertainty([studies[row.position] for row in alike], alike)
+
+
+def _control_arm(study: Study) -> tuple:
+    """Equal for rows that share a control arm, however the trial and outcome are spelt."""
+    trial, outcome, *control = control_key(study)
+    return name_key(trial), name_key(outcome), *control
+
+
+def among_enrolled(study: Study) -> Study:
+    """The row with those enrolled as its population. This option is ours, and not the paper's.
+
+    The row loses its criterion. A row of events also loses its baseline, which the criterion
+    shaped, so that its baseline rate is taken to be the control arm's.
+    """
+    if not study.has_criterion:
+        return study
+    columns = study.columns | {"criterion": None}
+    if study.measure != "score":
+        columns |= dict.fromkeys(_BASELINE)
+    without_criterion, _ = Study.attempt(columns, ".")
+    return without_criterion
+
+
+def check_options(
+    r: float | Iterable[float], replicates: int, seed: int, population: str, horizon: str | None
+) -> list[float]:
+    """Refuse any option of :func:`fit` that is out of range, and return the values of r."""
+    if isinstance(r, np.ndarray):
+        r = r.tolist()  # an array with no dimensions gives one number
+    rs = list(r) if isinstance(r, Iterable) and not isinstance(r, str) else [r]
+
+    problems = []
+    for value in rs:
+        if not (isinstance(value, Real) and 0 <= float(value) < 1):
+            problems.append(
+                f"r: {shown(value)} is out of range. Give a correlation from 0 up to, but not "
+                "including, 1."
+            )
+    if not 0 < len(rs) <= MAX_CORRELATIONS:
+        problems.append(f"r: {len(rs)} values were given. Give from 1 to {MAX_CORRELATIONS}.")
+    is_whole = isinstance(replicates, Integral)
+    if not (is_whole and (replicates == 0 or 2 <= replicates <= MAX_REPLICATES)):
+        problems.append(
+            f"replicates: {shown(replicates)} is out of range. Give 0 for no SEs, or a whole "
+            f"number from 2 to the limit of {MAX_REPLICATES:,}."
+        )
+    if not (isinstance(seed, Integral) and 0 <= seed < 2**53):
+        problems.append(
+            f"seed: {shown(seed)} is out of range. Give a whole number from 0 to 10^15."
+        )
+    if str(population) not in POPULATIONS:
+        problems.append(f"population: {shown(population)} is unknown. Use 'source' or 'enrolled'.")
+    try:
+        if horizon is not None and parse_window(str(horizon)) == LIFETIME:
+            problems.append("horizon: it cannot be lifetime. Give its length, as in '6 months'.")
+    except InputError as error:
+        problems.append(f"horizon: {error}")
+    if problems:
+        raise InputError(*problems)
+    return distinct_rs(rs)

@@ -1,23 +1,18 @@
-"""A note on a row: a code that the program acts on, and a text that a person reads.
+"""The notes on a fitted row: every assumption and correction behind it.
 
-No decision rests on the text, so any wording here can be changed freely. The codes are saved in
+A note is a Message, with a code that the program acts on and a text that a person reads. No
+decision rests on the text, so any wording here can be changed freely. The codes are saved in
 effects files, so they never change. See "The effects table".
 
-Which notes a row needs: every assumption and correction behind its fit.
-
-``_codes`` has their codes and standard wording. The functions here come in the order in which
-their notes appear in the effects table.
-
-The codes of the notes in effects files of formats 1 and 2, which hold only their texts.
-
-The patterns are a record of what versions 0.1 and 0.2 wrote. They must not follow any later
-change of wording.
+The codes and their wording come first, and then the functions that choose a row's notes, in the
+order in which those appear in the table.
 """
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -26,11 +21,12 @@ from ..messages import Level, Message
 from ..model.history import question
 from ..model.mixture import finite
 from ..model.roots import FALLBACK
-from ..study.study import Study
-from ..wording.windows import LIFETIME
+from ..study.study import Study, looks_over_a_lifetime
 from .equations import observed
 
 SEPARATOR = "; "  # between the notes in a cell of the table
+SATURATED = 0.95  # a risk above this leaves a relative risk no room to differ from 1
+_TOO_SPREAD = 1.3  # the ratio of a count's SD to the model's, past which the SEs mislead
 
 
 class NoteCode(StrEnum):
@@ -72,6 +68,10 @@ class NoteCode(StrEnum):
 
     OTHER = "other"  # not one of ours, such as a remark typed into a saved file
 
+    @classmethod
+    def _missing_(cls, value: object) -> "NoteCode":
+        return cls.OTHER
+
 
 # The text of each note. The braces stand for whatever is particular to the row.
 WORDING = {
@@ -111,86 +111,12 @@ WORDING = {
 TWO_STAGE_WARNINGS = (NoteCode.HALF_EVENT_SETS_DIRECTION, NoteCode.INTERVAL_MISSES_ESTIMATE)
 WARNINGS = (*TWO_STAGE_WARNINGS, NoteCode.DOUBTFUL_READING, NoteCode.COUNTS_TOO_SPREAD)
 
-
-class Note(Message):
-    """A message with its detail as an attribute."""
-
-    @property
-    def is_warning(self) -> bool:
-        """Whether the note should stand beside any result that the row enters."""
-        return self.level is Level.WARNING
-
-    @property
-    def detail(self) -> str:
-        """The text without its standard wording."""
-        return detail_of(self)
-
-
-def note(code: NoteCode, text: str) -> Note:
-    """The message with this code and text, at the level that its code calls for."""
-    return Note(text, Level.WARNING if code in WARNINGS else Level.NOTE, code)
-
-
-def worded(code: NoteCode, detail: str = "") -> Note:
-    """The note with this code, with ``detail`` set into its standard wording."""
-    return note(code, WORDING[code].format(detail))
-
-
-def detail_of(note: Message) -> str:
-    """A note without its standard wording, to be shown under a heading that says the rest."""
-    before, slot, after = WORDING[NoteCode(note.code)].partition("{}")
-    if slot:
-        return note.text.removeprefix(before).removesuffix(after)
-    if note.level is Level.WARNING:  # no heading says what a warning does
-        return note.text
-    return ""
-
-
-def notes_cell(notes: Sequence[Note]) -> str:
-    """The notes' texts as one cell of the table.
-
-    Only the last note may hold the separator, so that the cell can be cut into as many texts as
-    there are codes. The reason for a failed fit, which quotes the user's words, is always last.
-    """
-    texts = [note.text.replace(SEPARATOR, ", ") for note in notes[:-1]]
-    if notes:
-        texts.append(notes[-1].text)
-    return SEPARATOR.join(texts)
-
-
-def codes_cell(notes: Sequence[Note]) -> str:
-    """The notes' codes as one cell of the table."""
-    return " ".join(note.code for note in notes)
-
-
-def notes_from_cells(texts: str, codes: str) -> tuple[Note, ...]:
-    """Undo :func:`notes_cell` and :func:`codes_cell`.
-
-    A code outlives the deletion of its text, and is then worded as its own name.
-    """
-    names = codes.split()
-    parts = texts.split(SEPARATOR, maxsplit=len(names) - 1)
-    notes = []
-    for place, name in enumerate(names):
-        try:
-            code = NoteCode(name)
-        except ValueError:
-            code = NoteCode.OTHER
-        if place < len(parts) and parts[place]:
-            notes.append(note(code, parts[place]))
-        else:
-            notes.append(note(code, name.replace("_", " ")))
-    return tuple(notes)
-
-
-SATURATED = 0.95  # a risk above this leaves a relative risk no room to differ from 1
-_TOO_SPREAD = 1.3  # the ratio of a count's SD to the model's, past which the SEs mislead
-
 _WHAT_IS_TURNED = {
     "proportion": "those without the outcome are counted as having an event",
     "count": "the sign of d is turned, but the relative risks are of the good outcome",
     "score": "the sign of d is turned",
 }
+_EFFECTS_IN_WORDS = {"d": "d", "rr": "the RR", "nr_rr": "the Neyman-Rubin RR"}
 _COLUMNS_IN_WORDS = {
     "events_exp": "the experimental arm's count",
     "mean_exp": "the experimental arm's mean",
@@ -204,201 +130,8 @@ _COLUMNS_IN_WORDS = {
     "baseline_iqr": "the baseline IQR",
 }
 
-
-def in_words(note: str) -> str:
-    """A note's text for a reader who has not seen the table, with no column names."""
-    for column, words in _COLUMNS_IN_WORDS.items():
-        note = re.sub(rf"\b{column}\b", words, note)
-    return note.replace("r_max = ", "the largest possible r, ")
-
-
-def _arm_results(study: Study) -> list[float]:
-    """The figures that the fit takes from the two arms."""
-    results = []
-    for column, value in study.figures.items():
-        if column.endswith(("_con", "_exp")):
-            results.append(value)
-    return results
-
-
-def has_no_events(study: Study) -> bool:
-    """Whether neither arm had any event."""
-    return not any(_arm_results(study))
-
-
-def notes_on_entry(study: Study, population: str) -> list[Note]:
-    """How the row, as it was entered, has been understood."""
-    notes = []
-    if study.has_criterion:
-        notes.append(worded(NoteCode.CRITERION, study.criterion_in_words))
-    if study.has_criterion and population == "enrolled":
-        if study.measure == "score":
-            notes.append(worded(NoteCode.ENROLLED, "the threshold is set aside"))
-        else:
-            notes.append(worded(NoteCode.ENROLLED, "the criterion and baseline are set aside"))
-    if study.higher_is_better:
-        notes.append(worded(NoteCode.HIGHER_IS_BETTER, _WHAT_IS_TURNED[study.measure]))
-    if study.design_effect > 1:
-        notes.append(worded(NoteCode.DESIGN_EFFECT, f"{study.design_effect:g}"))
-    for doubt in study.warnings:
-        notes.append(worded(NoteCode.DOUBTFUL_READING, doubt))
-    return notes
-
-
-def notes_on_data(study: Study) -> list[Note]:
-    """What is assumed about the row, whatever r is."""
-    notes = []
-    if study.illustrative:
-        notes.append(worded(NoteCode.ILLUSTRATIVE))
-    elif str(study.extra.get("provenance")).lower() == "reconstructed":
-        notes.append(worded(NoteCode.RECONSTRUCTED))
-
-    if study.known.kind == "same as control":
-        notes.append(worded(NoteCode.BASELINE_AS_CONTROL))
-    elif study.known.kind == "assumed rate":
-        notes.append(worded(NoteCode.BASELINE_RATE, f"{study.baseline_value:g} a year"))
-
-    notes += _about_half_events(study)
-    if has_no_events(study):
-        notes.append(worded(NoteCode.NO_EVENTS))
-    elif _half_event_sets_direction(study):
-        detail = "the half event reversed or erased the direction that the counts show"
-        notes.append(worded(NoteCode.HALF_EVENT_SETS_DIRECTION, detail))
-
-    if study.unused:
-        notes.append(worded(NoteCode.UNUSED_FIGURES, ", ".join(study.unused)))
-    return notes + _about_ages(study)
-
-
-def _about_half_events(study: Study) -> list[Note]:
-    """A note for each cell that ``equations.observed`` moves by half an event."""
-    notes = []
-    for column, value in study.figures.items():
-        if column.endswith("_exp"):
-            n, code_if_empty = study.n_exp, NoteCode.EMPTY_ARM
-        elif column.endswith("_con"):
-            n, code_if_empty = study.n_con, NoteCode.EMPTY_ARM
-        else:
-            n, code_if_empty = study.baseline_n or 0, NoteCode.HALF_EVENT
-
-        counts_people = column in ("events_exp", "events_con", "baseline_events")
-        is_mean = column in ("mean_exp", "mean_con") or study.known.kind == "mean"
-        if counts_people and value == 0:
-            notes.append(worded(code_if_empty, f"{column} of 0 in {n} taken as 0.5"))
-        elif counts_people and value == n:
-            notes.append(worded(NoteCode.HALF_EVENT, f"{column} of {n} in {n} taken as {n - 0.5}"))
-        elif is_mean and value == 0:
-            notes.append(worded(code_if_empty, f"{column} of 0 taken as 0.5/{n}"))
-    return notes
-
-
-def _half_event_sets_direction(study: Study) -> bool:
-    """Whether the arms compare one way as counted, and another way with the half event."""
-    if study.measure != "proportion":
-        return False
-    figures = {column: np.array(value) for column, value in study.figures.items()}
-    _, corrected_con, corrected_exp = observed(study, figures)
-    as_counted = figures["events_con"] / study.n_con - figures["events_exp"] / study.n_exp
-    return bool(np.sign(as_counted) != np.sign(corrected_con - corrected_exp))
-
-
-def _about_ages(study: Study) -> list[Note]:
-    """What is assumed about the spread of ages, which matters only to a lifetime window."""
-    ages = study.ages
-    if study.measure == "score" or ages is None or ages.low == ages.high:
-        return []
-    history = study.cohort.criterion
-    if study.known.history:
-        history = history & study.known.history
-    if LIFETIME not in history.windows and study.known.window != LIFETIME:
-        return []
-
-    details = []
-    if ages.mean is None and ages.sd is None:
-        details.append(f"ages assumed evenly spread over {ages.low:g} to {ages.high:g}")
-    elif ages.mean is None:
-        details.append(f"ages assumed centred over {ages.low:g} to {ages.high:g}")
-    elif ages.sd is None:
-        details.append("ages taken from their range and mean alone")
-    if ages.too_wide_for_a_normal:
-        details.append("age SD too large for a truncated normal, so a U-shaped density is used")
-    return [worded(NoteCode.AGES, detail) for detail in details]
-
-
-def notes_on_fit(study: Study, fitted: Mapping[str, float], r: float, horizon: str) -> list[Note]:
-    """What had to give for the row to be fitted at this r. ``fitted`` is what ``solve`` found."""
-    notes = []
-    if fitted.get("q_con", 0) > SATURATED:
-        detail = f"control risk over {horizon} is above {SATURATED:.0%}"
-        notes.append(worded(NoteCode.RISK_NEAR_ONE, detail))
-
-    if study.measure == "count":
-        excess = _excess_variance(study, fitted["alpha"], fitted["rate_base"])
-        if excess > _TOO_SPREAD**2 * study.design_effect:
-            detail = (
-                f"the SDs given are {math.sqrt(excess):.1f} times the model's, so the SEs are too "
-                f"small. To allow for that, enter a design effect of {excess:.1f}"
-            )
-            notes.append(worded(NoteCode.COUNTS_TOO_SPREAD, detail))
-
-    if "iqr" in fitted:
-        notes.append(worded(NoteCode.R_FROM_QUARTILES, f"r = {figure(fitted['r'])}"))
-        if fitted["unattainable"]:
-            detail = (
-                f"the model cannot reach an IQR of {study.baseline_iqr:g} at this median, "
-                f"so it is fitted at {figure(fitted['iqr'])}"
-            )
-            notes.append(worded(NoteCode.FRAGILE, detail))
-    elif fitted["unattainable"]:
-        detail = f"fitted at {FALLBACK} of r_max = {figure(fitted['r_max'])}"
-        notes.append(worded(NoteCode.R_UNATTAINABLE, detail))
-    elif r > FALLBACK * fitted["r_max"]:
-        notes.append(worded(NoteCode.FRAGILE, f"r is close to r_max = {figure(fitted['r_max'])}"))
-    return notes
-
-
-def _excess_variance(study: Study, alpha: float, rate_base: float) -> float:
-    """The variance of the difference in mean count by the row's SDs, over the model's.
-
-    In the model, a count with mean m has variance m + c m^2, where c is the squared coefficient
-    of variation of the trait among those enrolled. The result is 0 if the row gives no SD.
-    """
-    enrolled = question(study.cohort.criterion, study.ages)
-    trait_mean = enrolled.given_entry(np.array([finite(alpha)]), np.array([rate_base]))
-    squared_cv = (trait_mean(power=2) / trait_mean(power=1) ** 2).item() - 1
-
-    arms = [
-        (study.mean_exp, study.sd_exp, study.n_exp),
-        (study.mean_con, study.sd_con, study.n_con),
-    ]
-    by_the_sds = 0.0
-    by_the_model = 0.0
-    for mean, sd, n in arms:
-        if mean is not None and sd is not None:
-            by_the_sds += sd**2 / n
-            by_the_model += (mean + squared_cv * mean**2) / n
-    if by_the_model == 0:
-        return 0.0
-    return by_the_sds / by_the_model
-
-
-def notes_on_replicates(study: Study, total: int, failed: int, unattainable: int) -> list[Note]:
-    """How the bootstrap fared."""
-    notes = []
-    if 0 in _arm_results(study):
-        notes.append(worded(NoteCode.INTERVALS_TOO_NARROW))
-    if failed:
-        notes.append(worded(NoteCode.REPLICATES_FAILED, f"{failed} of {total}"))
-    if unattainable and "baseline_iqr" in study.figures:
-        notes.append(worded(NoteCode.REPLICATES_MISSED_IQR, f"{unattainable} of {total}"))
-    elif unattainable:
-        notes.append(worded(NoteCode.REPLICATES_MISSED_R, f"{unattainable} of {total}"))
-    return notes
-
-
-_SEPARATOR = "; "
-
-# The first pattern that matches the whole of a text gives its code.
+# Files of formats 1 and 2 hold the notes' texts alone. The first pattern that matches the whole of
+# a text gives its code. These record what was released, and must not follow any change of wording.
 _RELEASED_WORDINGS = {
     NoteCode.ILLUSTRATIVE: r"illustrative: made-up numbers, not a trial's result",
     NoteCode.RECONSTRUCTED: r"some inputs reconstructed from published summaries",
@@ -427,25 +160,257 @@ _RELEASED_WORDINGS = {
 }
 
 
+class Note(Message):
+    """A message with its detail as an attribute."""
+
+    @property
+    def is_warning(self) -> bool:
+        """Whether the note should stand beside any result that the row enters."""
+        return self.level is Level.WARNING
+
+    @property
+    def detail(self) -> str:
+        """The text without its standard wording."""
+        return detail_of(self)
+
+
+def notes_on_entry(study: Study, population: str) -> Iterator[Message]:
+    """How the row, as it was entered, has been understood."""
+    if study.has_criterion:
+        yield worded(NoteCode.CRITERION, study.criterion_in_words)
+        if population == "enrolled":
+            what = "threshold is" if study.measure == "score" else "criterion and baseline are"
+            yield worded(NoteCode.ENROLLED, f"the {what} set aside")
+    if study.higher_is_better:
+        yield worded(NoteCode.HIGHER_IS_BETTER, _WHAT_IS_TURNED[study.measure])
+    if study.design_effect > 1:
+        yield worded(NoteCode.DESIGN_EFFECT, f"{study.design_effect:g}")
+    for doubt in study.warnings:
+        yield worded(NoteCode.DOUBTFUL_READING, doubt)
+
+
+def notes_on_data(study: Study) -> Iterator[Message]:
+    """What is assumed about the row, whatever r is."""
+    if study.illustrative:
+        yield worded(NoteCode.ILLUSTRATIVE)
+    elif str(study.extra.get("provenance")).lower() == "reconstructed":
+        yield worded(NoteCode.RECONSTRUCTED)
+
+    if study.known.kind == "same as control":
+        yield worded(NoteCode.BASELINE_AS_CONTROL)
+    elif study.known.kind == "assumed rate":
+        yield worded(NoteCode.BASELINE_RATE, f"{study.baseline_value:g} a year")
+
+    yield from _notes_on_half_events(study)
+    if has_no_events(study):
+        yield worded(NoteCode.NO_EVENTS)
+    elif study.measure == "proportion" and _half_event_sets_direction(study):
+        detail = "the half event reversed or erased the direction that the counts show"
+        yield worded(NoteCode.HALF_EVENT_SETS_DIRECTION, detail)
+
+    if study.unused:
+        yield worded(NoteCode.UNUSED_FIGURES, ", ".join(study.unused))
+    if study.measure != "score" and looks_over_a_lifetime(study.history, study.known):
+        for detail in _assumed_about_ages(study):
+            yield worded(NoteCode.AGES, detail)
+
+
+def has_no_events(study: Study) -> bool:
+    """Whether neither arm had any event."""
+    return not any(study.arm_figures)
+
+
+def _notes_on_half_events(study: Study) -> Iterator[Message]:
+    """A note for each cell that ``equations.observed`` moves by half an event."""
+    for column, value in study.figures.items():
+        if column.startswith("baseline"):
+            n, code_if_empty = study.baseline_n or 0, NoteCode.HALF_EVENT
+            is_mean = study.known.kind == "mean"
+        else:
+            n = study.n_exp if column.endswith("_exp") else study.n_con
+            code_if_empty, is_mean = NoteCode.EMPTY_ARM, True
+
+        if "events" in column:
+            if value == 0:
+                yield worded(code_if_empty, f"{column} of 0 in {n} taken as 0.5")
+            elif value == n:
+                yield worded(NoteCode.HALF_EVENT, f"{column} of {n} in {n} taken as {n - 0.5}")
+        elif is_mean and value == 0:
+            yield worded(code_if_empty, f"{column} of 0 taken as 0.5/{n}")
+
+
+def _half_event_sets_direction(study: Study) -> bool:
+    """Whether the arms compare one way as counted, and another way with the half event."""
+    figures = study.figures
+    _, corrected_con, corrected_exp = observed(study, figures)
+    as_counted = figures["events_con"] / study.n_con - figures["events_exp"] / study.n_exp
+    return np.sign(as_counted) != np.sign(corrected_con - corrected_exp)
+
+
+def _assumed_about_ages(study: Study) -> Iterator[str]:
+    """What is assumed about the spread of ages, which matters only to a lifetime window."""
+    ages = study.ages
+    if ages is None or ages.low == ages.high:
+        return
+    if ages.mean is None:
+        shape = "evenly spread" if ages.sd is None else "centred"
+        yield f"ages assumed {shape} over {ages.low:g} to {ages.high:g}"
+    elif ages.sd is None:
+        yield "ages taken from their range and mean alone"
+    if ages.too_wide_for_a_normal:
+        yield "age SD too large for a truncated normal, so a U-shaped density is used"
+
+
+def notes_on_fit(
+    study: Study, fitted: Mapping[str, float], r: float, horizon: str
+) -> Iterator[Message]:
+    """What had to give for the row to be fitted at this r. ``fitted`` is what ``solve`` found."""
+    if fitted.get("q_con", 0) > SATURATED:
+        detail = f"control risk over {horizon} is above {SATURATED:.0%}"
+        yield worded(NoteCode.RISK_NEAR_ONE, detail)
+
+    if study.measure == "count":
+        excess = _excess_variance(study, fitted["alpha"], fitted["rate_base"])
+        if excess > _TOO_SPREAD**2 * study.design_effect:
+            yield worded(
+                NoteCode.COUNTS_TOO_SPREAD,
+                f"the SDs given are {math.sqrt(excess):.1f} times the model's, so the SEs are too "
+                f"small. To allow for that, enter a design effect of {excess:.1f}",
+            )
+
+    if "iqr" in fitted:
+        yield worded(NoteCode.R_FROM_QUARTILES, f"r = {figure(fitted['r'])}")
+        if fitted["unattainable"]:
+            yield worded(
+                NoteCode.FRAGILE,
+                f"the model cannot reach an IQR of {study.baseline_iqr:g} at this median, "
+                f"so it is fitted at {figure(fitted['iqr'])}",
+            )
+        return
+    r_max = fitted["r_max"]
+    if fitted["unattainable"]:
+        yield worded(NoteCode.R_UNATTAINABLE, f"fitted at {FALLBACK} of r_max = {figure(r_max)}")
+    elif r > FALLBACK * r_max:
+        yield worded(NoteCode.FRAGILE, f"r is close to r_max = {figure(r_max)}")
+
+
+def _excess_variance(study: Study, alpha: float, rate_base: float) -> float:
+    """The variance of the difference in mean count by the row's SDs, over the model's.
+
+    In the model, a count with mean m has variance m + c m^2, where c is the squared coefficient
+    of variation of the trait among those enrolled. The result is 0 if the row gives no SD.
+    """
+    enrolled = question(study.history, study.ages)
+    trait_mean = enrolled.given_entry(np.array([finite(alpha)]), np.array([rate_base]))
+    squared_cv = (trait_mean(power=2) / trait_mean(power=1) ** 2).item() - 1
+
+    by_the_sds = by_the_model = 0.0
+    for mean, sd, n in [
+        (study.mean_exp, study.sd_exp, study.n_exp),
+        (study.mean_con, study.sd_con, study.n_con),
+    ]:
+        if mean is not None and sd is not None:
+            by_the_sds += sd**2 / n
+            by_the_model += (mean + squared_cv * mean**2) / n
+    return by_the_sds / by_the_model if by_the_model else 0.0
+
+
+def notes_on_replicates(
+    study: Study, total: int, failed: int, unattainable: int
+) -> Iterator[Message]:
+    """How the bootstrap fared."""
+    if 0 in study.arm_figures:
+        yield worded(NoteCode.INTERVALS_TOO_NARROW)
+    if failed:
+        yield worded(NoteCode.REPLICATES_FAILED, f"{failed} of {total}")
+    if unattainable:
+        has_iqr = "baseline_iqr" in study.figures
+        code = NoteCode.REPLICATES_MISSED_IQR if has_iqr else NoteCode.REPLICATES_MISSED_R
+        yield worded(code, f"{unattainable} of {total}")
+
+
+def notes_on_intervals(fitted: Mapping[str, float]) -> Iterator[Message]:
+    """A warning if an interval misses its own estimate. ``fitted`` holds both, by column."""
+    missed = []
+    for effect, name in _EFFECTS_IN_WORDS.items():
+        if f"{effect}_low" in fitted:
+            low, high = fitted[f"{effect}_low"], fitted[f"{effect}_high"]
+            if low > fitted[effect] + 1e-9 or high < fitted[effect] - 1e-9:
+                missed.append(name)
+    if missed:
+        yield worded(
+            NoteCode.INTERVAL_MISSES_ESTIMATE,
+            f"the interval excludes the estimate for {' and '.join(missed)}, because trials drawn "
+            "from the fitted model do not resemble this one. Trust neither, and check the baseline "
+            "figures",
+        )
+
+
+# A note and its words.
+
+
+def worded(code: NoteCode, detail: str = "") -> Message:
+    """The note with this code, with ``detail`` set into its standard wording."""
+    return _note(code, WORDING[code].format(detail))
+
+
+def _note(code: str, text: str) -> Message:
+    return Note(text, Level.WARNING if code in WARNINGS else Level.NOTE, NoteCode(code))
+
+
+def detail_of(note: Message) -> str:
+    """A note without its standard wording, to be shown under a heading that says the rest."""
+    before, slot, after = WORDING[NoteCode(note.code)].partition("{}")
+    if slot or note.level is Level.WARNING:  # no heading says what a warning does
+        return note.text.removeprefix(before).removesuffix(after) or note.text
+    return ""
+
+
+def in_words(note: str) -> str:
+    """A note's text for a reader who has not seen the table, with no column names."""
+    for column, words in _COLUMNS_IN_WORDS.items():
+        note = re.sub(rf"\b{column}\b", words, note)
+    return note.replace("r_max = ", "the largest possible r, ")
+
+
+# The notes in the cells of the effects table.
+
+
+def notes_cell(notes: Sequence[Message]) -> str:
+    """The notes' texts as one cell, which can be cut into as many texts as there are notes.
+
+    Only the reason for a failed fit, which quotes the user and is last, may hold the separator.
+    """
+    texts = []
+    for note in notes:
+        is_a_reason = note.code == NoteCode.NO_SOLUTION
+        texts.append(note.text if is_a_reason else note.text.replace(SEPARATOR, ", "))
+    return SEPARATOR.join(texts)
+
+
+def notes_from_cells(cell: str, codes: Sequence[str]) -> Iterator[Message]:
+    """Undo :func:`notes_cell`. A code outlives its text, and is then worded as its own name."""
+    texts = cell.split(SEPARATOR, len(codes) - 1)
+    for code, text in zip(codes, chain(texts, repeat("")), strict=False):
+        yield _note(code, text or code.replace("_", " "))
+
+
+def recover_notes(cell: str, unsolved: bool) -> Iterator[Message]:
+    """The notes in a cell that was saved without codes.
+
+    In a row that could not be fitted, all from the first unknown text onwards is the reason.
+    """
+    texts = list(filter(None, cell.split(SEPARATOR)))
+    for place, text in enumerate(texts):
+        code = _code_of(text)
+        if unsolved and code == NoteCode.OTHER:
+            yield _note(NoteCode.NO_SOLUTION, SEPARATOR.join(texts[place:]))
+            return
+        yield _note(code, text)
+
+
 def _code_of(text: str) -> NoteCode:
     for code, pattern in _RELEASED_WORDINGS.items():
         if re.fullmatch(pattern, text, re.DOTALL):
             return code
     return NoteCode.OTHER
-
-
-def recover_notes(cell: str, unsolved: bool) -> tuple[Note, ...]:
-    """The notes in a cell that was saved without codes.
-
-    A row that could not be fitted ends with the reason, which may quote a criterion that holds
-    the separator. So in such a row, everything from the first unknown text onwards is the reason.
-    """
-    texts = [text for text in cell.split(_SEPARATOR) if text]
-    notes = []
-    for place, text in enumerate(texts):
-        code = _code_of(text)
-        if unsolved and code == NoteCode.OTHER:
-            notes.append(note(NoteCode.NO_SOLUTION, _SEPARATOR.join(texts[place:])))
-            break
-        notes.append(note(code, text))
-    return tuple(notes)

@@ -1,19 +1,12 @@
-"""The names and order of the effects table's columns. See "The effects table".
+"""A fitted row, and the effects table in which such rows are laid out. See "The effects table".
 
-A table has the ``ESTIMATES``, then the user's own columns, then the ``ADDED``, and last the
-prefixed columns of ``details``.
+``fit`` builds each :class:`EffectRow`, and :func:`table_of` lays them out. Pooling takes a table,
+which the user may have cut or read from a file, and :func:`effect_rows` turns it back into rows.
 
-The effects table's prefixed columns, such as ``shb_population``, kept apart from the user's.
-
-If a user's column starts with the prefix, ours gains underscores until none does. So the complete
-set with the longest prefix is always ours. Files of format 1 have no such columns.
-
-One row of the effects table as a typed value, and the way from a table to its rows.
-
-``fit`` builds these rows and lays them out as a DataFrame. Pooling takes a DataFrame, which the
-user may have cut or read from a file, and turns it back into rows. See "The effects table".
-
-The effects table laid out from its rows, and read from its file. See "The effects table".
+A table has the ``ESTIMATES``, then the user's own columns, then the ``ADDED``, and last the details
+under a prefix, as in ``shb_population``. If a user's column starts with the prefix, ours gains
+underscores until none does. So the complete set with the longest prefix is always ours. Files of
+format 1 have no details.
 """
 
 import math
@@ -26,7 +19,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, shown
-from ..messages import grouped_by
+from ..messages import Message, grouped_by
 from ..model.mixture import Parameters
 from ..model.roots import Array, Values
 from ..study.names import name_key
@@ -34,7 +27,9 @@ from ..study.row import ILLUSTRATIVE_MARK, Design
 from ..study.studies import Studies
 from ..wording.windows import parse_window
 from .ideation import ScoreParameters
-from .notes import Note, NoteCode, codes_cell, notes_cell, notes_from_cells, recover_notes
+from .notes import NoteCode, notes_cell, notes_from_cells, recover_notes
+
+POOLABLE = ("d", "log_rr", "log_nr_rr")  # the effects, on the scales on which they are pooled
 
 ESTIMATES = (
     "study", "arm", "outcome", "r_hyp", "status", "notes",
@@ -71,57 +66,17 @@ DETAILS: dict[str, str | float] = {
     "measure": "",
     "criterion": "",
     "followup": "",
-    "years": np.nan,
-    **dict.fromkeys(RESULTS, np.nan),
+    "years": nan,
+    **dict.fromkeys(RESULTS, nan),
     "design_effect": 1.0,
-    "nr_rr_low": np.nan,
-    "nr_rr_high": np.nan,
-    "se_log_nr_rr": np.nan,
+    "nr_rr_low": nan,
+    "nr_rr_high": nan,
+    "se_log_nr_rr": nan,
     "cov_log_nr_rr": "",
 }
 _PREFIX = "shb_"
+_ALL_DETAILS = [*DETAILS, *FORMAT_3_DETAILS]
 _LANDMARK = "cov_log_nr_rr"  # the detail by which a prefix is found
-
-
-def free_prefix(carried: Iterable[str]) -> str:
-    """The prefix for a new table that carries these columns of the user's."""
-    names = list(carried)
-    prefix = _PREFIX
-    while any(name.startswith(prefix) for name in names):
-        prefix += "_"
-    return prefix
-
-
-def detail_columns(columns: Iterable[object]) -> dict[str, str]:
-    """Those of a table's columns that are details, each with its plain name."""
-    names = {str(column) for column in columns}
-    prefixes = []
-    for name in names:
-        if name.startswith(_PREFIX) and name.endswith(f"_{_LANDMARK}"):
-            prefixes.append(name.removesuffix(_LANDMARK))
-
-    for prefix in sorted(prefixes, key=len, reverse=True):
-        if all(prefix + detail in names for detail in DETAILS):
-            found = {}
-            for detail in (*DETAILS, *FORMAT_3_DETAILS):
-                if prefix + detail in names:
-                    found[prefix + detail] = detail
-            return found
-    return {}
-
-
-def details(table: pd.DataFrame) -> pd.DataFrame:
-    """The details of format 2 under their plain names, whichever format the table has."""
-    column_of = {detail: column for column, detail in detail_columns(table.columns).items()}
-    found = {}
-    for detail, blank in DETAILS.items():
-        if detail not in column_of:
-            found[detail] = np.full(len(table), blank)
-        elif isinstance(blank, str):
-            found[detail] = table[column_of[detail]].to_numpy(object, na_value=blank)
-        else:
-            found[detail] = table[column_of[detail]].to_numpy(float, na_value=blank)
-    return pd.DataFrame(found, table.index)
 
 
 @dataclass(frozen=True)
@@ -147,7 +102,7 @@ class EffectRow(Design):
 
     # How the fit went.
     status: str = "ok"
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Message, ...] = ()
     r: float = nan
     r_max: float = nan
 
@@ -215,14 +170,11 @@ class EffectRow(Design):
         """The fitted model."""
         if self.is_score:
             return ScoreParameters(
-                sigma=self.sigma,
-                mu_pre=self.mu_pre,
-                tau_pre=self.tau_pre,
-                mu_con=self.mu_con,
-                tau_con=self.tau_con,
-                mu_exp=self.mu_exp,
-                tau_exp=self.tau_exp,
-            )
+                self.sigma,
+                self.mu_pre, self.tau_pre,
+                self.mu_con, self.tau_con,
+                self.mu_exp, self.tau_exp,
+            )  # fmt: skip
         return Parameters(self.alpha, self.rate_base, self.rate_con, self.rate_exp)
 
     def estimate(self, measure: str) -> Estimate:
@@ -238,21 +190,55 @@ class EffectRow(Design):
         raise InputError(f"measure: {shown(measure)} is unknown. Use 'd', 'log_rr' or 'log_nr_rr'.")
 
 
-def our_columns(headings: Iterable[object]) -> dict[str, str]:
-    """Our own columns in a table with these headings, each with its name without any prefix."""
-    plain_names = detail_columns(headings)
-    for name in (*ESTIMATES, *ADDED):
-        plain_names[name] = name
-    return plain_names
+# From rows to a table.
+
+
+def table_of(rows: Sequence[EffectRow], studies: Studies) -> pd.DataFrame:
+    """The rows as a DataFrame, with the user's own columns of ``studies`` among ours."""
+    ours = pd.DataFrame(map(cells_of, rows))
+    theirs = pd.DataFrame([dict(row.carried) for row in rows])
+    prefixed = ours[_ALL_DETAILS].add_prefix(free_prefix(theirs))
+    for name in list(theirs):
+        if name in studies.categories:
+            theirs[name] = theirs[name].astype(studies.categories[name])
+        if name in ESTIMATES + ADDED:  # a column that is named like ours gains a suffix
+            heading = name
+            while heading in theirs:
+                heading += "_input"
+            theirs = theirs.rename(columns={name: heading})
+    return pd.concat([ours[list(ESTIMATES)], theirs, ours[list(ADDED)], prefixed], axis=1)
+
+
+def cells_of(row: EffectRow) -> dict[str, object]:
+    """Our columns' cells for this row, by their names without any prefix."""
+    cells: dict = vars(row) | {
+        "notes": notes_cell(row.notes),
+        "note_codes": " ".join(note.code for note in row.notes),
+    }
+    for name in COVARIANCE_COLUMNS:
+        cells[name] = " ".join(f"{other}={value!r}" for other, value in cells[name].items())
+    return {name: cells[name] for name in (*ESTIMATES, *ADDED, *_ALL_DETAILS)}
+
+
+def free_prefix(carried: Iterable[str]) -> str:
+    """The prefix for a new table that carries these columns of the user's."""
+    names = list(carried)
+    prefix = _PREFIX
+    while any(name.startswith(prefix) for name in names):
+        prefix += "_"
+    return prefix
+
+
+# From a table to rows.
 
 
 def effect_rows(table: pd.DataFrame) -> list[EffectRow]:
     """The rows of an effects table of any format, or of a part of one."""
-    headings = table.columns.tolist()
+    headings = list(table)
     plain_names = our_columns(headings)
 
     rows = []
-    for position, line in enumerate(table.to_numpy(object, na_value=None).tolist()):
+    for position, line in enumerate(table.to_numpy(object, na_value=None)):
         ours, carried = {}, {}
         for heading, cell in zip(headings, line, strict=True):
             if cell is None or cell == "":
@@ -263,6 +249,29 @@ def effect_rows(table: pd.DataFrame) -> list[EffectRow]:
                 carried[heading] = cell
         rows.append(row_from_cells(ours, carried, position))
     return rows
+
+
+def details(table: pd.DataFrame) -> pd.DataFrame:
+    """The details of format 2 under their plain names, whichever format the table has."""
+    found = pd.DataFrame(map(cells_of, effect_rows(table)), table.index, list(DETAILS))
+    return found.astype(dict.fromkeys(RESULTS, float))
+
+
+def our_columns(headings: Iterable[object]) -> dict[str, str]:
+    """Our own columns in a table with these headings, each with its name without any prefix."""
+    return detail_columns(headings) | {name: name for name in ESTIMATES + ADDED}
+
+
+def detail_columns(columns: Iterable[object]) -> dict[str, str]:
+    """Those of a table's columns that are details, each with its plain name."""
+    names = set(map(str, columns))
+    for name in sorted(names, key=len, reverse=True):
+        if name.startswith(_PREFIX) and name.endswith(f"_{_LANDMARK}"):
+            prefix = name.removesuffix(_LANDMARK)
+            found = {prefix + plain: plain for plain in _ALL_DETAILS if prefix + plain in names}
+            if DETAILS.keys() <= set(found.values()):
+                return found
+    return {}
 
 
 def row_from_cells(
@@ -281,15 +290,15 @@ def row_from_cells(
 
     texts = values.pop("notes", "")
     if "note_codes" in values:
-        values["notes"] = notes_from_cells(texts, values.pop("note_codes"))
+        notes = notes_from_cells(texts, values.pop("note_codes").split())
     else:
-        values["notes"] = recover_notes(texts, unsolved=values.get("status") == "no_solution")
+        notes = recover_notes(texts, unsolved=values.get("status") == "no_solution")
     if "horizon_given" not in values and "horizon" in values:
         values["horizon_given"] = parse_window(values["horizon"]) != 1  # one year was the default
-    return EffectRow(**values, carried=carried, position=position)
+    return EffectRow(**values, notes=tuple(notes), carried=carried, position=position)
 
 
-def _value_of(name: str, cell: object) -> str | bool | float | dict[int, float]:
+def _value_of(name: str, cell: object) -> object:
     """A filled cell as the type of its field."""
     text = str(cell)
     if name in TEXT_COLUMNS:
@@ -301,30 +310,13 @@ def _value_of(name: str, cell: object) -> str | bool | float | dict[int, float]:
     if name in COVARIANCE_COLUMNS:
         covariances = {}
         for entry in text.split():
-            input_row, _, value = entry.partition("=")
+            input_row, value = entry.split("=")
             covariances[int(input_row)] = float(value)
         return covariances
-    if isinstance(cell, int):  # a count stays whole
-        return cell
-    return float(text)
+    return cell if isinstance(cell, int) else float(text)  # a count stays whole
 
 
-def cells_of(row: EffectRow) -> dict[str, object]:
-    """Our columns' cells for this row, by their names without any prefix."""
-    cells: dict[str, object] = {}
-    for name in (*ESTIMATES, *ADDED, *DETAILS, *FORMAT_3_DETAILS):
-        if name == "notes":
-            cells[name] = notes_cell(row.notes)
-        elif name == "note_codes":
-            cells[name] = codes_cell(row.notes)
-        elif name in COVARIANCE_COLUMNS:
-            entries = []
-            for input_row, covariance in getattr(row, name).items():
-                entries.append(f"{input_row}={covariance!r}")
-            cells[name] = " ".join(entries)
-        else:
-            cells[name] = getattr(row, name)
-    return cells
+# Several rows together.
 
 
 def is_same_r(first: Values, second: Values) -> Array:
@@ -349,33 +341,33 @@ def distinct_rs(values: Iterable[float]) -> list[float]:
     return found
 
 
-def row_labels(rows: Sequence[EffectRow]) -> list[str]:
+def row_labels(rows: Sequence[Design]) -> list[str]:
     """A name for each row, with the arm, outcome, window or a number only where needed.
 
     The fits of one study row at several values of r share a name.
     """
-    first_fits: dict[tuple[str, int], EffectRow] = {}
+    keys = [(row.study, row.input_row) for row in rows]
+    first_fits: dict[tuple[str, int], Design] = {}
     names = {}
-    for row in rows:
-        first_fits.setdefault((row.study, row.input_row), row)
-        names[row.study, row.input_row] = row.study
+    for key, row in zip(keys, rows, strict=True):
+        first_fits.setdefault(key, row)
+        names[key] = row.study
 
     for column in ("arm", "outcome", "followup"):
         for namesakes in grouped_by(names, names.get):
-            parts = [getattr(first_fits[key], column) for key in namesakes]
-            if len(set(parts)) == 1:
-                continue
-            for key, part in zip(namesakes, parts, strict=True):
-                if part:
+            parts = {key: getattr(first_fits[key], column) for key in namesakes}
+            tells_them_apart = len(set(parts.values())) > 1
+            for key, part in parts.items():
+                if part and tells_them_apart:
                     names[key] += f", {part}"
 
     for namesakes in grouped_by(names, names.get):
-        for number, key in enumerate(namesakes, start=1):
+        for number, key in enumerate(namesakes, 1):
             if len(namesakes) > 1:
                 names[key] += f" #{number}"
             if first_fits[key].made_up:
                 names[key] += ILLUSTRATIVE_MARK
-    return [names[row.study, row.input_row] for row in rows]
+    return [names[key] for key in keys]
 
 
 def covariance_matrix(rows: Sequence[EffectRow], measure: str) -> sparse.csr_array:
@@ -395,39 +387,4 @@ def covariance_matrix(rows: Sequence[EffectRow], measure: str) -> sparse.csr_arr
             other = place_of.get((name_key(row.study), row.r_hyp, input_row))
             if other is not None:
                 matrix[place, other] = covariance
-    return sparse.csr_array(matrix)
-
-
-def table_of(rows: Sequence[EffectRow], studies: Studies) -> pd.DataFrame:
-    """The rows as a DataFrame, with the user's own columns of ``studies`` among ours."""
-    ours = pd.DataFrame([cells_of(row) for row in rows])
-
-    headings = _carried_headings(studies)
-    carried = pd.DataFrame(index=ours.index)
-    for name, heading in headings.items():
-        column = []
-        for row in rows:
-            study = studies[row.input_row - 1]
-            column.append(study.extra.get(name, math.nan))
-        carried[heading] = column
-        if name in studies.categories:
-            carried[heading] = carried[heading].astype(studies.categories[name])
-
-    prefixed = ours[[*DETAILS, *FORMAT_3_DETAILS]].add_prefix(free_prefix(headings))
-    return pd.concat([ours[list(ESTIMATES)], carried, ours[list(ADDED)], prefixed], axis=1)
-
-
-def _carried_headings(studies: Studies) -> dict[str, str]:
-    """Each of the user's columns, with its heading here. One named like ours gains ``_input``."""
-    headings = {}
-    for study in studies:
-        for name in study.extra:
-            headings[name] = name
-
-    for name in headings:
-        if name in ESTIMATES or name in ADDED:
-            heading = f"{name}_input"
-            while heading in headings:
-                heading += "_input"
-            headings[name] = heading
-    return headings
+    return matrix.tocsr()

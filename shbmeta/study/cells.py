@@ -1,4 +1,4 @@
-"""Single cells as people type them: blanks, errors, footnotes, decimal commas and separators."""
+"""Single cells as people type them: blanks, decimal commas and separators."""
 
 import math
 import numbers
@@ -10,6 +10,7 @@ from .names import CELLS, tidy
 
 _MISSING = {"", *CELLS["missing"]}
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234: a thousand, or about one?
+_THOUSANDS = {".": "[ '’,]", ",": "[ '’.]"}  # the separators that go with each decimal mark
 _DIGITS = re.compile("[0-9]{1,15}")
 _TWO_NUMBERS = re.compile(r"[0-9]+ ?(/|of) ?[0-9]+")
 
@@ -21,46 +22,7 @@ def is_blank(value: object) -> bool:
 
 def is_number(value: object) -> bool:
     """Whether a cell holds a number or a percentage, with either decimal mark."""
-    return bool(_readings(tidy(value).rstrip("% ")))
-
-
-def _value_with(mark: str, text: str) -> float | None:
-    """The text's value if ``mark`` is the decimal mark, or None if it cannot be read that way."""
-    separators = " '’," if mark == "." else " '’."
-    text = text.replace("−", "-")
-    if "e" in text.lower():  # a number with an exponent has no thousands separator
-        whole = "[0-9]*"
-    else:
-        whole = rf"([1-9][0-9]{{0,2}}([{separators}][0-9]{{3}})+|[0-9]*)"
-    if not re.fullmatch(rf"[+-]?(?=[.,]?[0-9]){whole}([{mark}][0-9]*)?([eE][+-]?[0-9]+)?", text):
-        return None
-    return float(re.sub(f"[{separators}]", "", text).replace(mark, "."))
-
-
-@lru_cache(maxsize=4096)
-def _readings(text: str) -> dict[str, float]:
-    """The text's value under each decimal mark that can read it."""
-    readings = {}
-    for mark in ".,":
-        value = _value_with(mark, text)
-        if value is not None:
-            readings[mark] = value
-    return readings
-
-
-def _possible_values(value: object, mark: str) -> set[float]:
-    """Every number that a cell could mean."""
-    text = tidy(value)
-    if isinstance(value, bool):
-        return set()
-    if isinstance(value, numbers.Integral):
-        return {float(text)}  # by way of its text, since a huge integer would overflow
-    if isinstance(value, numbers.Real):
-        return {float(value)}
-    readings = _readings(text)
-    if mark and _EITHER_WAY.fullmatch(text):
-        return {readings[mark]}
-    return set(readings.values())
+    return bool(readings(tidy(value).rstrip("% ")))
 
 
 def number(value: object, mark: str = "", whole: bool = False) -> float:
@@ -73,19 +35,44 @@ def number(value: object, mark: str = "", whole: bool = False) -> float:
         raise InputError(f"{shown(text)} holds a percentage. Give {wanted} alone.")
     if _TWO_NUMBERS.fullmatch(text):
         raise InputError(f"{shown(text)} is two numbers. Give the events and n a column each.")
-    values = _possible_values(value, mark)
+
+    # Every number that the cell could mean. An integer goes by its text, as it may overflow.
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        values = {float(value)}
+    elif mark and _EITHER_WAY.fullmatch(text):
+        values = {readings(text)[mark]}
+    else:
+        values = set(readings(text).values())
+
     if not values or not all(map(math.isfinite, values)):
         raise InputError(f"{shown(text)} is not a number. Give one number, or leave it blank.")
     if whole:
         values = {round(x) for x in values if abs(x - round(x)) < 1e-9}
-        if not values:
-            raise InputError(
-                f"{shown(text)} is not a whole number. Give the number of young people, "
-                "without separators, and not a percentage or a proportion."
-            )
+    if not values:
+        raise InputError(
+            f"{shown(text)} is not a whole number. Give the number of young people, "
+            "without separators, and not a percentage or a proportion."
+        )
     if len(values) > 1:
         raise InputError(
             f"{shown(text)} is ambiguous: it could be {min(values):g} or {max(values):g}. "
             "Write it without a thousands separator, or add a fourth decimal place."
         )
     return values.pop()
+
+
+@lru_cache(4096)
+def readings(text: str) -> dict[str, float]:
+    """The text's value under each decimal mark that can read it."""
+    text = text.replace("−", "-")
+    values = {}
+    for mark, separator in _THOUSANDS.items():
+        decimals = f"([{mark}][0-9]*)?"
+        in_thousands = f"[1-9][0-9]{{0,2}}({separator}[0-9]{{3}})+{decimals}"
+        plain = f"(?=[.,]?[0-9])[0-9]*{decimals}([eE][+-]?[0-9]+)?"
+        if re.fullmatch(f"[+-]?({in_thousands}|{plain})", text):
+            values[mark] = float(re.sub(separator, "", text).replace(mark, "."))
+    return values
+
+
+_readings = readings

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from ..wording.clauses import BASELINE_HELP
-from .names import words_in
+from .names import heading_key, words_in
 
 TEXT, WHOLE, NUMBER = "text", "whole number", "number"
 
@@ -101,14 +101,11 @@ _LONG_FORMS = {
     r"percentage|percent|pct": "%",
 }
 # A heading with one of these words means something else than a name of ours that lacks it.
-_TELLING = {"exp", "con", "n", "events", "mean", "median", "sd", "se", "sem", "iqr", "ci", "var"}
-_TELLING |= {"min", "max", "mid", "%", "rate", "change", "pre"}
-_TELLING |= {"no", "non", "nonevents", "baseline", "age", "md", "mdn", "med"}
-
-
-def heading_key(heading: str) -> str:
-    """A heading without its case, spaces or punctuation."""
-    return re.sub(r"[^\w%]|_", "", heading.casefold())
+_TELLING = {
+    "exp", "con", "n", "events", "mean", "median", "sd", "se", "sem", "iqr", "ci", "var", "min",
+    "max", "mid", "%", "rate", "change", "pre", "no", "non", "nonevents", "baseline", "age", "md",
+    "mdn", "med",
+}  # fmt: skip
 
 
 def words(heading: str) -> list[str]:
@@ -125,28 +122,6 @@ def recognise(heading: str) -> tuple[str | None, str]:
     return _BY_KEY.get(key), ""
 
 
-def _shortened(text: str) -> str:
-    for pattern, short in _LONG_FORMS.items():
-        text = re.sub(pattern, short, text)
-    return text
-
-
-def _nearest_name(heading: str) -> str | None:
-    """The name of ours that a heading nearly is, unless renaming it would change its meaning."""
-    text = _shortened(heading.casefold()[:100])
-    backwards = "".join(reversed(re.findall("[a-z]+", text)))  # "mean age" is near age_mean
-    matches = difflib.get_close_matches(heading_key(text), _BY_KEY, n=1, cutoff=0.8)
-    if not matches:
-        matches = difflib.get_close_matches(backwards, _BY_KEY, n=1, cutoff=0.8)
-    if not matches:
-        return None
-    name = _BY_KEY[matches[0]]
-    spaced = _shortened(" ".join(words(heading)))
-    run_together = re.findall("^(median|se(?=exp|con))", spaced)
-    telling = _TELLING.intersection([*spaced.split(), *run_together])
-    return name if telling.issubset(name.split("_")) else None
-
-
 def near_misses(headings: Iterable[str]) -> dict[str, str]:
     """A complaint for each heading that is nearly the name of a column that the table lacks.
 
@@ -156,12 +131,35 @@ def near_misses(headings: Iterable[str]) -> dict[str, str]:
     names = {heading: recognise(heading)[0] for heading in headings}
     complaints = {}
     for heading, name in names.items():
-        nearest = None if name else _nearest_name(heading)
-        if nearest is None or nearest == "source" or nearest in names.values():
+        if name:
             continue
-        _, help_text = (COLUMNS | NOTED)[nearest]
-        complaints[heading] = (
-            f"this heading is not one of ours. Did you mean '{nearest}'? ({help_text}) Rename it "
-            "to that or, to keep it as a moderator, to something less alike."
-        )
+        nearest = _nearest_name(heading)
+        if nearest and nearest != "source" and nearest not in names.values():
+            _, help_text = (COLUMNS | NOTED)[nearest]
+            complaints[heading] = (
+                f"this heading is not one of ours. Did you mean '{nearest}'? ({help_text}) Rename "
+                "it to that or, to keep it as a moderator, to something less alike."
+            )
     return complaints
+
+
+def _nearest_name(heading: str) -> str:
+    """The name of ours that a heading nearly is; empty if renaming would change its meaning."""
+    text = _shortened(heading.casefold()[:100])
+    backwards = "".join(reversed(re.findall("[a-z]+", text)))  # "mean age" is near age_mean
+    matches = []
+    for spelling in (heading_key(text), backwards):
+        matches += difflib.get_close_matches(spelling, _BY_KEY, cutoff=0.8)
+    if not matches:
+        return ""
+    name = _BY_KEY[matches[0]]
+    spaced = _shortened(" ".join(words(heading)))
+    run_together = re.findall("^(median|se(?=exp|con))", spaced)
+    telling = _TELLING.intersection(spaced.split() + run_together)
+    return name if telling.issubset(name.split("_")) else ""
+
+
+def _shortened(text: str) -> str:
+    for pattern, short in _LONG_FORMS.items():
+        text = re.sub(pattern, short, text)
+    return text

@@ -1,23 +1,30 @@
 """What the name of an outcome means, if every word of it is understood. See "Checking a table".
 
-The words are in ``data/vocabulary/outcomes.toml`` and ``scales.toml``. Nothing is decided by
-elimination: one unknown word, and the name is not understood.
-
-What the user's own columns say about a row. The words are in ``data/vocabulary/roles.toml``.
+The words are in ``data/vocabulary/outcomes.toml`` and ``scales.toml``. A name is cut into known
+phrases, its windows are dropped, and what is left gives its kind and its direction. Nothing is
+decided by elimination: one unknown word, and the name is not understood.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum, StrEnum, auto
+from enum import StrEnum
 from functools import cache, lru_cache
+from typing import Any, Literal, NamedTuple
 
 from ..errors import MAX_COLUMNS, MAX_ROWS
 from .cells import is_blank
-from .names import Words, tidy, word_lists, words_of
+from .names import Words, tidy, vocabulary, word_lists, words_of
 
 BEHAVIOUR, IDEATION, DEATHS = "behaviour", "ideation", "deaths"
 FAMILIES = (BEHAVIOUR, IDEATION, DEATHS)
 OTHER = "other"  # in the column outcome_family: the outcome belongs to none of them
+
+_LONGEST_PHRASE = 8  # words
+_STEMS_OF_THOUGHTS = ("idea", "thought", "think", "consider", "contemplat", "wish", "want", "dead")
+_SPELLINGS = {"behavior": BEHAVIOUR, "death": DEATHS}
+_INSTRUMENT_HEADINGS = {
+    "".join(words_of(heading)) for heading in vocabulary("roles")["headings"]["instrument"]
+}
 
 
 class Kind(StrEnum):
@@ -31,11 +38,7 @@ class Kind(StrEnum):
     @property
     def family(self) -> str:
         """The family within which outcomes of this kind are pooled."""
-        if self is Kind.IDEATION:
-            return IDEATION
-        if self is Kind.DEATHS:
-            return DEATHS
-        return BEHAVIOUR
+        return {Kind.IDEATION: IDEATION, Kind.DEATHS: DEATHS}.get(self, BEHAVIOUR)
 
 
 @dataclass(frozen=True)
@@ -48,189 +51,36 @@ class Meaning:
     names_nothing: bool = False  # it is blank, or only such words as "total score"
 
 
-class _Part(Enum):
-    """The part that a phrase plays in a name."""
-
-    ATTEMPTS = auto()
-    SELF_HARM = auto()
-    IDEATION = auto()
-    DEATHS = auto()
-    DEATHS_IF_ALONE = auto()
-    SELF_HARM_IF_ALONE = auto()
-    GOOD_SCALE = auto()
-    JOINERS = auto()
-    NEGATIONS = auto()
-    HIGHER_IS_BETTER = auto()
-    QUALIFIERS = auto()
-    TIMES = auto()
-    UNITS = auto()
-    BEFORE_UNITS = auto()
-    NUMBER = auto()
-    THRESHOLD = auto()
-    UNKNOWN = auto()
+# The part that a phrase plays in a name. All but the last line are lists in outcomes.toml.
+_Part = Literal[
+    "attempts", "self_harm", "ideation", "deaths", "deaths_if_alone", "self_harm_if_alone",
+    "joiners", "negations", "higher_is_better", "qualifiers", "times", "units", "before_units",
+    "good_scale", "threshold", "number", "unknown",
+]  # fmt: skip
 
 
-@dataclass(frozen=True)
-class _Phrase:
+class _Phrase(NamedTuple):
     part: _Part
     words: Words
 
 
+# The parts that name an outcome.
 _KINDS = {
-    _Part.ATTEMPTS: Kind.ATTEMPTS,
-    _Part.SELF_HARM: Kind.SELF_HARM,
-    _Part.IDEATION: Kind.IDEATION,
-    _Part.GOOD_SCALE: Kind.IDEATION,
-    _Part.DEATHS: Kind.DEATHS,
+    "attempts": Kind.ATTEMPTS,
+    "self_harm": Kind.SELF_HARM,
+    "ideation": Kind.IDEATION,
+    "good_scale": Kind.IDEATION,
+    "deaths": Kind.DEATHS,
 }
-_LONGEST_PHRASE = 8  # words
-_STEMS_OF_THOUGHTS = ("idea", "thought", "think", "consider", "contemplat", "wish", "want", "dead")
-_SPELLINGS = {"behavior": BEHAVIOUR, "death": DEATHS}
-
-
-@cache
-def _vocabulary() -> dict[Words, _Part]:
-    """Every phrase that is known, with its part."""
-    parts = {(">",): _Part.THRESHOLD, ("≥",): _Part.THRESHOLD, (">", "="): _Part.THRESHOLD}
-    for name, phrases in word_lists("outcomes.toml").items():
-        parts.update(dict.fromkeys(phrases, _Part[name.upper()]))
-    scales = word_lists("scales.toml")
-    parts.update(dict.fromkeys(scales["higher_is_worse"], _Part.IDEATION))
-    parts.update(dict.fromkeys(scales["higher_is_better"], _Part.GOOD_SCALE))
-    parts.update(dict.fromkeys(scales["either"], _Part.QUALIFIERS))
-    return parts
-
-
-def _first_phrase(words: Words) -> _Phrase:
-    """The longest known phrase with which the words begin, or else their first word."""
-    for length in range(len(words), 0, -1):
-        if words[:length] in _vocabulary():
-            return _Phrase(_vocabulary()[words[:length]], words[:length])
-    if words[0][0] in "0123456789":
-        return _Phrase(_Part.NUMBER, words[:1])
-    return _Phrase(_Part.UNKNOWN, words[:1])
-
-
-def _phrases(words: Words) -> list[_Phrase]:
-    phrases = []
-    start = 0
-    while start < len(words):
-        phrases.append(_first_phrase(words[start : start + _LONGEST_PHRASE]))
-        start += len(phrases[-1].words)
-    return phrases
-
-
-def _is_window(run: Sequence[_Phrase]) -> bool:
-    """Whether numbers and units make a window, as "6 months" and "past year" do. Week 0 is none."""
-    parts = {phrase.part for phrase in run}
-    numbers = [float(phrase.words[0]) for phrase in run if phrase.part is _Part.NUMBER]
-    if numbers and not any(numbers):
-        return False
-    return _Part.UNITS in parts and len(parts) > 1
-
-
-def _without_windows(phrases: Sequence[_Phrase]) -> list[_Phrase]:
-    """The phrases but for windows and thresholds. Any other number or unit becomes unknown."""
-    kept: list[_Phrase] = []
-    run: list[_Phrase] = []
-    for phrase in [*phrases, _Phrase(_Part.TIMES, ())]:  # the last one ends any run
-        follows_threshold = bool(kept) and kept[-1].words[-1:] in ((">",), ("≥",), ("=",))
-        if phrase.part is _Part.NUMBER and follows_threshold:
-            kept[-1] = _Phrase(kept[-1].part, kept[-1].words + phrase.words)
-        elif phrase.part in (_Part.NUMBER, _Part.UNITS, _Part.BEFORE_UNITS):
-            run.append(phrase)
-        else:
-            if not _is_window(run):
-                kept += [_Phrase(_Part.UNKNOWN, stray.words) for stray in run]
-            run = []
-            kept.append(phrase)
-    return [phrase for phrase in kept if phrase.part is not _Part.TIMES]
-
-
-def _together(kinds: set[Kind | None]) -> Kind | None:
-    """The kind of an outcome that counts all of these. Thoughts and acts together have none."""
-    if len(kinds) == 1:
-        return kinds.pop()
-    if not kinds or None in kinds or Kind.IDEATION in kinds:
-        return None
-    return Kind.SELF_HARM
-
-
-def _kind_of_one(parts: Sequence[_Part]) -> Kind | None:
-    """The kind of a name that has no "or" and no "and" in it."""
-    if _Part.DEATHS_IF_ALONE in parts:
-        return Kind.DEATHS if len(parts) == 1 else None
-    if list(parts) == [_Part.SELF_HARM_IF_ALONE]:
-        return Kind.SELF_HARM
-    kind = _together({_KINDS[part] for part in parts if part in _KINDS})
-    if _Part.THRESHOLD in parts and kind is not Kind.IDEATION:
-        return None  # "more than 2 attempts" is another outcome than "attempts"
-    return kind
-
-
-def _kind_of(parts: Sequence[_Part]) -> Kind | None:
-    """The kind of a name, each side of whose "or" or "and" must be an outcome."""
-    sides: list[list[_Part]] = [[]]
-    for part in parts:
-        if part is _Part.JOINERS:
-            sides.append([])
-        else:
-            sides[-1].append(part)
-    return _together({_kind_of_one(side) for side in sides})
-
-
-@lru_cache(maxsize=MAX_ROWS)
-def _meaning_of_name(name: str, measure: str) -> Meaning:
-    phrases = _without_windows(_phrases(words_of(name)))
-    negated = measure == "proportion" and bool(phrases) and phrases[0].part is _Part.NEGATIONS
-    if negated:
-        phrases = phrases[1:]
-
-    unknown: Words = ()
-    for phrase in phrases:
-        if phrase.part in (_Part.UNKNOWN, _Part.NEGATIONS):
-            unknown += phrase.words
-    if unknown:
-        return Meaning(unknown=unknown)
-
-    parts = [phrase.part for phrase in phrases]
-    if not negated and set(parts) <= {_Part.QUALIFIERS}:
-        return Meaning(names_nothing=True)
-    kind = _kind_of(parts)
-    if measure == "score" and kind is not Kind.IDEATION:
-        return Meaning()
-    if _Part.GOOD_SCALE in parts or _Part.HIGHER_IS_BETTER in parts:
-        is_one_scale = measure == "score" and _Part.JOINERS not in parts
-        return Meaning(kind, is_good=True) if is_one_scale else Meaning()
-    if kind is None or (negated and _Part.JOINERS in parts):
-        return Meaning()
-    return Meaning(kind, is_good=negated)
 
 
 def meaning_of(outcome: str, measure: str = "proportion", instrument: str = "") -> Meaning:
     """What an outcome means. Its instrument speaks if its name says nothing, and for direction."""
     named = _meaning_of_name(outcome, measure)
-    if not instrument:
-        return named
     measured = _meaning_of_name(instrument, measure)
     if named.names_nothing or (named.kind is Kind.IDEATION and measured.is_good):
         return measured
     return named
-
-
-def mentions_ideation(outcome: str) -> bool:
-    """Whether any part of a name speaks of thoughts, be the rest understood or not."""
-    for phrase in _phrases(words_of(outcome)):
-        if phrase.part is _Part.IDEATION or phrase.words[0].startswith(_STEMS_OF_THOUGHTS):
-            return True
-    return False
-
-
-def stated_family(cell: str) -> str:
-    """The family that a cell of ``outcome_family`` states; empty if it states none."""
-    word = "".join(words_of(cell))
-    word = _SPELLINGS.get(word, word)
-    return word if word in (*FAMILIES, OTHER) else ""
 
 
 def family_of(outcome: str, measure: str, instrument: str = "", stated: str = "") -> str:
@@ -241,9 +91,160 @@ def family_of(outcome: str, measure: str, instrument: str = "", stated: str = ""
     if stated_family(stated) in FAMILIES:
         return stated_family(stated)
     kind = meaning_of(outcome, measure, instrument).kind
-    if kind is not None:
+    if kind:
         return kind.family
     return IDEATION if measure == "score" else BEHAVIOUR
+
+
+def stated_family(cell: str) -> str:
+    """The family that a cell of ``outcome_family`` states; empty if it states none."""
+    word = "".join(words_of(cell))
+    if word in (*FAMILIES, OTHER):
+        return word
+    return _SPELLINGS.get(word, "")
+
+
+def instrument_in(cells: Mapping[str, object]) -> str:
+    """The instrument that a row's own columns name; empty if they name none."""
+    for heading, cell in sorted(cells.items()):
+        if "".join(words_of(heading)) in _INSTRUMENT_HEADINGS and not is_blank(cell):
+            return tidy(cell)
+    return ""
+
+
+def counts_a_harm(meaning: Meaning, measure: str) -> bool:
+    """Whether a row counts young people or episodes under the plain name of a harm.
+
+    More of that cannot be better, so a "yes" beside it must be about something else.
+    """
+    return measure != "score" and meaning.kind is not None and not meaning.is_good
+
+
+def mentions_ideation(outcome: str) -> bool:
+    """Whether any part of a name speaks of thoughts, be the rest understood or not."""
+    for part, words in _phrases(outcome):
+        if part == "ideation" or words[0].startswith(_STEMS_OF_THOUGHTS):
+            return True
+    return False
+
+
+@lru_cache(MAX_ROWS)
+def _meaning_of_name(name: str, measure: str) -> Meaning:
+    parts: list[_Part] = []
+    unknown: Words = ()
+    negated = False
+    for place, (part, words) in enumerate(_without_windows(_phrases(name))):
+        if part == "negations" and place == 0 and measure == "proportion":
+            negated = True
+        elif part in ("unknown", "negations"):
+            unknown += words
+        else:
+            parts.append(part)
+
+    if unknown:
+        return Meaning(unknown=unknown)
+    if not negated and set(parts) <= {"qualifiers"}:
+        return Meaning(names_nothing=True)
+    kind = _kind_of(parts)
+    is_good_scale = "good_scale" in parts or "higher_is_better" in parts
+    is_good = negated or is_good_scale
+    if measure == "score":
+        suits_the_measure = kind is Kind.IDEATION
+    else:
+        suits_the_measure = kind is not None and not is_good_scale
+    if not suits_the_measure or (is_good and "joiners" in parts):
+        return Meaning()
+    return Meaning(kind, is_good)
+
+
+def _phrases(name: str) -> list[_Phrase]:
+    """A name cut into the longest phrases that are known, and single words between them."""
+    words = words_of(name)
+    phrases = []
+    start = 0
+    while start < len(words):
+        run = words[start : start + _LONGEST_PHRASE]
+        while len(run) > 1 and run not in _parts():
+            run = run[:-1]
+        otherwise: _Part = "number" if run[0][0] in "0123456789" else "unknown"
+        phrases.append(_Phrase(_parts().get(run, otherwise), run))
+        start += len(run)
+    return phrases
+
+
+@cache
+def _parts() -> dict[Words, _Part]:
+    """Every phrase that is known, with its part."""
+    scales = vocabulary("scales")
+    lists: list[tuple[Any, list[str]]] = [
+        ("threshold", [">", "≥", ">="]),
+        *vocabulary("outcomes").items(),
+        ("ideation", scales["higher_is_worse"]),
+        ("good_scale", scales["higher_is_better"]),
+        ("qualifiers", scales["either"]),
+    ]
+    parts = {}
+    for part, phrases in lists:
+        for phrase in phrases:
+            parts[words_of(phrase)] = part
+    return parts
+
+
+def _without_windows(phrases: Sequence[_Phrase]) -> list[_Phrase]:
+    """The phrases but for windows and thresholds. Any other number or unit becomes unknown."""
+    kept: list[_Phrase] = []
+    run: list[_Phrase] = []
+    for phrase in [*phrases, _Phrase("times", ())]:  # the last one ends any run
+        if phrase.part == "number" and kept and kept[-1].words[-1] in (">", "≥", "="):
+            part, words = kept.pop()
+            kept.append(_Phrase(part, words + phrase.words))
+        elif phrase.part in ("number", "units", "before_units"):
+            run.append(phrase)
+        else:
+            if not _is_window(run):
+                kept += [_Phrase("unknown", words) for _, words in run]
+            run = []
+            kept.append(phrase)
+    return [phrase for phrase in kept if phrase.part != "times"]
+
+
+def _is_window(run: Sequence[_Phrase]) -> bool:
+    """Whether numbers and units make a window, as "6 months" and "past year" do. Week 0 is none."""
+    parts = {part for part, _ in run}
+    numbers = [float(words[0]) for part, words in run if part == "number"]
+    return parts > {"units"} and (any(numbers) or not numbers)
+
+
+def _kind_of(parts: Sequence[_Part]) -> Kind | None:
+    """The kind of a name, each side of whose "or" or "and" must be an outcome."""
+    if "joiners" in parts:
+        sides: list[list[_Part]] = [[]]
+        for part in parts:
+            if part == "joiners":
+                sides.append([])
+            else:
+                sides[-1].append(part)
+        return _together(set(map(_kind_of, sides)))
+
+    if parts == ["self_harm_if_alone"]:
+        return Kind.SELF_HARM
+    if parts == ["deaths_if_alone"]:
+        return Kind.DEATHS
+    if "deaths_if_alone" in parts:
+        return None
+    kind = _together({_KINDS[part] for part in parts if part in _KINDS})
+    if "threshold" in parts and kind is not Kind.IDEATION:
+        return None  # "more than 2 attempts" is another outcome than "attempts"
+    return kind
+
+
+def _together(kinds: set[Kind | None]) -> Kind | None:
+    """The kind of an outcome that counts all of these. Thoughts and acts together have none."""
+    if len(kinds) == 1:
+        return kinds.pop()
+    if not kinds or None in kinds or Kind.IDEATION in kinds:
+        return None
+    return Kind.SELF_HARM
 
 
 class Role(StrEnum):
@@ -296,12 +297,4 @@ def cell_under(heading: str, cells: Mapping[str, object]) -> str:
     for theirs, cell in cells.items():
         if _key(theirs) == _key(heading) and not is_blank(cell):
             return tidy(cell)
-    return ""
-
-
-def instrument_in(cells: Mapping[str, object]) -> str:
-    """The instrument that a row's own columns name; empty if they name none."""
-    for heading in sorted(cells):
-        if role_of(heading) is Role.INSTRUMENT and not is_blank(cells[heading]):
-            return tidy(cells[heading])
     return ""

@@ -1,156 +1,61 @@
-"""A row's further cells, and the optional columns of ours that are found among them.
+"""One row of a study table, and what follows from its cells.
 
-A user may have had a column under one of these names before we did. So each is carried to the
-output like any other, and is acted on only if it holds what we ask for.
+:class:`Row` holds the cells as the user gave them. The fit asks it for four things:
 
-The cells of one row, and what follows from them. Nothing here is checked yet.
+- ``figures``: the results of the two arms and of the baseline;
+- ``years``: the window that the two arms' results cover;
+- ``cohort``: the young people whom the entry criterion lets in (for a score, ``threshold``);
+- ``known``: what kind of figure the baseline is.
+
+Nothing here is checked: ``study.Study`` is a Row that has been. :class:`Design` is the record of a
+row that goes with its effects into the effects table, and into any pooling.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import isnan, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, shown
-from ..messages import listed
 from ..model.ages import Ages
 from ..model.history import Cohort
 from ..wording.clauses import Baseline, is_none, parse_history, read_baseline, read_history
 from ..wording.phrases import event_kind, parse_threshold
 from ..wording.statements import History, Reading
 from ..wording.windows import LIFETIME, fold, parse_window
-from . import cells
-from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, NOTED, OWN_COLUMN
-from .names import CELLS, EXPORTS, SCALES, key, name_key, tidy
-from .outcomes import Meaning, family_of, instrument_in, meaning_of, mentions_ideation
-
-# A number with a word before it or a remark after it, as in "about 2.4" and "2.4 (assumed)".
-_REMARKED = re.compile(
-    r"(?:[≈~]|about|approx\.?|c\.)? ?(?P<number>[0-9]+(?:[.,][0-9]+)?)"
-    r"(?:[*†‡]+|,? [^0-9()%]+)? ?(?:\([^()]*\)|\[[^][]*\])?",
-    re.IGNORECASE,
+from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, OWN_COLUMN
+from .extra import caveats_on as caveats_on
+from .extra import design_effect_in, filled_cell, sign_of_clusters, yes_or_no
+from .extra import window_caveat as window_caveat
+from .names import SCALES, name_key, tidy
+from .outcomes import (
+    Meaning,
+    counts_a_harm,
+    family_of,
+    instrument_in,
+    meaning_of,
+    mentions_ideation,
 )
-_CLUSTER_HEADING = re.compile("^icc|icc$|cluster|intraclass")
-_CLUSTER_DESIGN = re.compile("cluster(rct|trial|rand.*)?")
 
+ILLUSTRATIVE_MARK = " (illustrative)"  # follows the name of a made-up row
 
-class Extra(Mapping[str, object]):
-    """The cells of a row that are not in one of our main columns. They cannot be changed."""
+_ARM_FIGURES = ("events_exp", "events_con", "mean_exp", "sd_exp", "mean_con", "sd_con")
+_FIGURES = (*_ARM_FIGURES, *BASELINE_FIGURES)
+_SCALE_WORDS = "beck|scale|for|suicide|suicidal|ideation|questionnaire|jr|junior"
+_A_SCALE_OF_IDEATION = re.compile(rf"(?:{SCALES}|{_SCALE_WORDS}|[ ,])*")
 
-    def __init__(self, cells: Mapping[str, object]) -> None:
-        self._cells = dict(cells)
-
-    def __getitem__(self, heading: str) -> object:
-        return self._cells[heading]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._cells)
-
-    def __len__(self) -> int:
-        return len(self._cells)
-
-    def __or__(self, other: Mapping[str, object]) -> dict[str, object]:
-        return {**self._cells, **other}
-
-    def __repr__(self) -> str:
-        return repr(self._cells)
+# Most rows of a table share a few windows and baselines, so each wording is parsed once.
+_parse_window = lru_cache(1024)(parse_window)
+_read_baseline = lru_cache(1024)(read_baseline)
 
 
 class UsersOwn(str):
     """Text in a column that has a name of ours, but that the reader found to be the user's own."""
 
 
-def filled_cell(extra: Mapping[str, object], name: str) -> object:
-    """The filled cell under this heading, in any case or spacing; None if there is none."""
-    wanted = key(name)
-    for heading, value in extra.items():
-        if key(str(heading)) == wanted and not cells.is_blank(value):
-            return value
-    return None
-
-
-def design_effect_in(cell: object) -> float | None:
-    """The design effect that a cell gives; None unless it is one number, of at least 1."""
-    remarked = _REMARKED.fullmatch(cell) if isinstance(cell, str) else None
-    try:
-        value = cells.number(remarked["number"].replace(",", ".") if remarked else cell, ".")
-    except InputError:
-        return None
-    return value if value >= 1 else None
-
-
-def sign_of_clusters(row: Mapping[str, object]) -> str:
-    """The heading of a cell that shows a cluster trial with no design effect; empty if none."""
-    signs = []
-    for heading, cell in row.items():
-        if heading in COLUMNS or heading in NOTED or cells.is_blank(cell):
-            continue
-        text = key(tidy(cell))
-        denies_it = text == "0" or yes_or_no(cell) is False
-        if _CLUSTER_DESIGN.fullmatch(text) or (
-            _CLUSTER_HEADING.search(key(heading)) and not denies_it
-        ):
-            signs.append(heading)
-    if not signs or filled_cell(row, "design_effect") is not None:
-        return ""
-    return min(signs)
-
-
-def yes_or_no(cell: object) -> bool | None:
-    """What a cell answers; None if it says neither yes nor no."""
-    word = tidy(cell).casefold()
-    if word in CELLS["yes"]:
-        return True
-    if word in CELLS["no"]:
-        return False
-    return None
-
-
-def counts_a_harm(meaning: Meaning, measure: str) -> bool:
-    """Whether a row counts young people or episodes under the plain name of a harm.
-
-    More of that cannot be better, so a "yes" beside it must be about something else.
-    """
-    return measure != "score" and meaning.kind is not None and not meaning.is_good
-
-
-def caveats_on(trials: Iterable[tuple[str, Mapping[str, object]]]) -> list[str]:
-    """Each caveat on a source of windows, for rows given as a trial's name and further cells."""
-    names: dict[str, set[str]] = {}
-    for name, extra in trials:
-        caveat = window_caveat(extra)
-        if caveat:
-            names.setdefault(caveat, set()).add(name)
-    return [f"{listed(sorted(names[caveat]))}: {caveat}" for caveat in sorted(names)]
-
-
-def window_caveat(extra: Mapping[str, object]) -> str:
-    """What to bear in mind about a window, given where it came from; empty if nothing."""
-    source = tidy(filled_cell(extra, "followup_source"))
-    return EXPORTS["followup_sources"].get(source, "")
-
-
-ILLUSTRATIVE_MARK = " (illustrative)"  # follows the name of a made-up row
-
-# Most rows of a table share a few windows and baselines, so each wording is parsed once.
-_parse_window = lru_cache(maxsize=1024)(parse_window)
-_read_baseline = lru_cache(maxsize=1024)(read_baseline)
-
-_RESULTS = ("events_exp", "events_con", "mean_exp", "sd_exp", "mean_con", "sd_con")
-_NOT_RESULTS = ("followup", "n_exp", "n_con", "baseline_n")
-_SCALE_WORDS = "beck|scale|for|suicide|suicidal|ideation|questionnaire|jr|junior"
-_A_SCALE_OF_IDEATION = re.compile(rf"(?:{SCALES}|{_SCALE_WORDS}|[ ,])*")
-
-
-def is_illustrative(provenance: object) -> bool:
-    """Whether a row's provenance says that its numbers are made up."""
-    return "illustrative" in str(provenance).lower()
-
-
-@dataclass(frozen=True)
-class _Threshold:
+class _Threshold(NamedTuple):
     """An entry threshold on a score."""
 
     score: float = 0.0
@@ -195,12 +100,14 @@ class Row:
         filled = {}
         for name in COLUMNS:
             value = getattr(self, name)
-            if value is not None and value != "":
+            if value not in (None, ""):
                 filled[name] = value
         return {**filled, **self.extra}
 
+    # The results.
+
     @property
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, Any]:
         """The results that an analysis uses, by column: all but the sample sizes.
 
         Counts of a good outcome become counts of the bad one here, and nowhere else.
@@ -208,68 +115,23 @@ class Row:
         needs = [*MEASURE_NEEDS[self.measure], *BASELINE_NEEDS[self.known.kind]]
         if self.known.kind == "median" and self.baseline_iqr is not None:
             needs.append("baseline_iqr")
-        figures = {name: getattr(self, name) for name in needs if name not in _NOT_RESULTS}
+        figures = {name: getattr(self, name) for name in needs if name in _FIGURES}
         if self.measure == "proportion" and self.higher_is_better:
             figures["events_exp"] = self.n_exp - figures["events_exp"]
             figures["events_con"] = self.n_con - figures["events_con"]
         return figures
 
     @property
+    def arm_figures(self) -> list[float]:
+        """The figures of the two arms, without the baseline's."""
+        return [value for name, value in self.figures.items() if name in _ARM_FIGURES]
+
+    @property
     def unused(self) -> list[str]:
         """Results that the row gives but its measure and baseline have no use for."""
-        unused = self.columns.keys() - self.figures.keys()
-        return [name for name in (*_RESULTS, *BASELINE_FIGURES) if name in unused]
+        return sorted((self.columns.keys() & _FIGURES) - self.figures.keys(), key=_FIGURES.index)
 
-    # What the optional columns and the outcome's name say.
-
-    @property
-    def illustrative(self) -> bool:
-        """Whether the row's numbers are made up."""
-        return is_illustrative(self.extra.get("provenance"))
-
-    @cached_property
-    def design_effect(self) -> float:
-        """A cluster trial's variance inflation; 1 if the row gives none that can be used."""
-        return design_effect_in(filled_cell(self.extra, "design_effect")) or 1.0
-
-    @cached_property
-    def _meaning(self) -> Meaning:
-        return meaning_of(self.outcome, self.measure, instrument_in(self.extra))
-
-    @cached_property
-    def family(self) -> str:
-        """``behaviour``, ``ideation`` or ``deaths``: by ``outcome_family``, or else the outcome."""
-        stated = tidy(filled_cell(self.extra, "outcome_family"))
-        return family_of(self.outcome, self.measure, instrument_in(self.extra), stated)
-
-    @cached_property
-    def _stated_direction(self) -> bool | None:
-        if filled_cell(self.extra, OWN_COLUMN) == "higher_is_better":
-            return None
-        cell = filled_cell(self.extra, "higher_is_better")
-        return None if isinstance(cell, UsersOwn) else yes_or_no(cell)
-
-    @cached_property
-    def higher_is_better(self) -> bool | None:
-        """Whether more is better: by the column of that name, or else by the outcome's name.
-
-        It is None if neither says, and then more is taken to be worse.
-        """
-        stated = self._stated_direction
-        if stated is None:
-            return True if self._meaning.is_good else None
-        if stated and counts_a_harm(self._meaning, self.measure):
-            return None
-        return stated
-
-    @property
-    def sign(self) -> int:
-        """What to multiply a difference of this row's means by, so that higher counts as worse."""
-        if self.higher_is_better and self.measure != "proportion":
-            return -1
-        return 1
-
-    # The window, the ages, the criterion and the baseline, parsed. Each may raise InputError.
+    # The window, the criterion and the baseline, parsed. Each may raise InputError.
 
     @cached_property
     def years(self) -> float:
@@ -286,40 +148,36 @@ class Row:
             return None
         return Ages(self.age_min, self.age_max, self.age_mean, self.age_sd)
 
+    @cached_property
+    def cohort(self) -> Cohort:
+        """For events, the young people whom the criterion lets in."""
+        return Cohort(self.criterion, self.ages)
+
+    @cached_property
+    def baseline_cohort(self) -> Cohort:
+        """The young people whom the baseline figure describes."""
+        if self.baseline_sample == "screened":
+            return Cohort("none", self.ages)
+        return self.cohort
+
+    @property
+    def known(self) -> Baseline:
+        """What kind of baseline figure the row gives."""
+        baseline, _ = self._baseline
+        return baseline
+
+    @cached_property
+    def _baseline(self) -> tuple[Baseline, Reading]:
+        try:
+            presenting = self.history.at_enrolment and self.baseline_sample != "screened"
+        except InputError:  # a faulty criterion is reported in its own column
+            presenting = False
+        return _read_baseline(self.baseline, presenting)
+
     @property
     def has_criterion(self) -> bool:
         """Whether the row has an entry criterion, however its absence is worded."""
         return not is_none(self.criterion)
-
-    @property
-    def criterion_in_words(self) -> str:
-        """The criterion as it was understood, in plain English; empty if there is none."""
-        if self.measure != "score" or not self.has_criterion:
-            return parse_history(self.criterion).in_words
-        if self._threshold.is_enough:
-            return f"a baseline score of {self.threshold:g} or more"
-        return f"a baseline score above {self.threshold:g}"
-
-    @cached_property
-    def _threshold(self) -> _Threshold:
-        if not self.has_criterion:
-            return _Threshold()
-        parsed = parse_threshold(self.criterion)
-        cause = ""
-        if parsed is not None:
-            threshold = _Threshold(*parsed)
-            if _could_name_the_scale(threshold.scale, self.outcome):
-                return threshold
-            cause = f", because of {shown(threshold.scale)}"
-        raise InputError(
-            f"{shown(self.criterion)} is no criterion for a score{cause}. Write a threshold such "
-            "as 'score > 31' if it is on this row's own scale, and otherwise 'none'."
-        )
-
-    @property
-    def threshold(self) -> float:
-        """For scores, the baseline score that a participant had to exceed; 0 if there was none."""
-        return self._threshold.score
 
     @cached_property
     def history(self) -> History:
@@ -333,92 +191,149 @@ class Row:
             )
         return reading.history
 
-    @cached_property
-    def cohort(self) -> Cohort:
-        """For events, the young people whom the criterion lets in."""
-        return Cohort(self.criterion, self.ages)
+    @property
+    def threshold(self) -> float:
+        """For scores, the baseline score that a participant had to exceed; 0 if there was none."""
+        return self._threshold.score
 
     @cached_property
-    def _baseline(self) -> tuple[Baseline, Reading]:
-        try:
-            presenting = self.history.at_enrolment and self.baseline_sample != "screened"
-        except InputError:  # a faulty criterion is reported in its own column
-            presenting = False
-        return _read_baseline(self.baseline, presenting)
+    def _threshold(self) -> _Threshold:
+        if not self.has_criterion:
+            return _Threshold()
+        parsed = parse_threshold(self.criterion)
+        cause = ""
+        if parsed:
+            threshold = _Threshold(*parsed)
+            if _could_name_the_scale(threshold.scale, self.outcome):
+                return threshold
+            cause = f", because of {shown(threshold.scale)}"
+        raise InputError(
+            f"{shown(self.criterion)} is no criterion for a score{cause}. Write a threshold such "
+            "as 'score > 31' if it is on this row's own scale, and otherwise 'none'."
+        )
 
     @property
-    def known(self) -> Baseline:
-        """What kind of baseline figure the row gives."""
-        baseline, _ = self._baseline
-        return baseline
+    def criterion_in_words(self) -> str:
+        """The criterion as it was understood, in plain English; empty if there is none."""
+        if self.measure != "score" or not self.has_criterion:
+            return parse_history(self.criterion).in_words
+        if self._threshold.is_enough:
+            return f"a baseline score of {self.threshold:g} or more"
+        return f"a baseline score above {self.threshold:g}"
+
+    # What the optional columns and the outcome's name say.
+
+    @property
+    def illustrative(self) -> bool:
+        """Whether the row's numbers are made up."""
+        return is_illustrative(self.extra.get("provenance"))
 
     @cached_property
-    def baseline_cohort(self) -> Cohort:
-        """The young people whom the baseline figure describes."""
-        if self.baseline_sample == "screened":
-            return Cohort("none", self.ages)
-        return self.cohort
+    def design_effect(self) -> float:
+        """A cluster trial's variance inflation; 1 if the row gives none that can be used."""
+        return design_effect_in(filled_cell(self.extra, "design_effect")) or 1.0
+
+    @cached_property
+    def family(self) -> str:
+        """``behaviour``, ``ideation`` or ``deaths``: by ``outcome_family``, or else the outcome."""
+        stated = tidy(filled_cell(self.extra, "outcome_family"))
+        return family_of(self.outcome, self.measure, instrument_in(self.extra), stated)
+
+    @cached_property
+    def meaning(self) -> Meaning:
+        """What the outcome's name, or else its instrument, is understood to say."""
+        return meaning_of(self.outcome, self.measure, instrument_in(self.extra))
+
+    @cached_property
+    def higher_is_better(self) -> bool | None:
+        """Whether more is better: by the column of that name, or else by the outcome's name.
+
+        It is None if neither says, and then more is taken to be worse.
+        """
+        stated = self._stated_direction
+        if stated is None:
+            return self.meaning.is_good or None
+        if stated and counts_a_harm(self.meaning, self.measure):
+            return None
+        return stated
+
+    @cached_property
+    def _stated_direction(self) -> bool | None:
+        if filled_cell(self.extra, OWN_COLUMN) == "higher_is_better":
+            return None
+        cell = filled_cell(self.extra, "higher_is_better")
+        return None if isinstance(cell, UsersOwn) else yes_or_no(cell)
+
+    @property
+    def sign(self) -> int:
+        """What to multiply a difference of this row's means by, so that higher counts as worse."""
+        if self.higher_is_better and self.measure != "proportion":
+            return -1
+        return 1
 
     # What could be read in two ways.
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What in the row could be read in two ways, with the reading taken and the remedy."""
-        found = self._threshold_warnings() if self.measure == "score" else self._history_warnings()
-        found += self._optional_warnings()
-        return tuple(warning.replace("; ", ", ") for warning in found)  # "; " divides saved notes
+        return (*self._wording_warnings(), *self.optional_warnings())
 
-    def _threshold_warnings(self) -> list[str]:
-        scale = self._threshold.scale
-        of_threshold = _scales_in(scale)
-        of_outcome = _scales_in(self.outcome)
-        if not of_threshold or not of_outcome or of_threshold[0] in of_outcome:
-            return []
-        return [
-            f"the threshold on {shown(scale)} is applied to the scores of {shown(self.outcome)}: "
-            "write 'none' if it is another scale"
-        ]
+    def _wording_warnings(self) -> Iterator[str]:
+        """The warnings on the criterion and the baseline."""
+        outcome = shown(self.outcome)
+        if self.measure == "score":
+            scale = self._threshold.scale
+            of_threshold, of_outcome = _scales_in(scale), _scales_in(self.outcome)
+            if of_threshold and of_outcome and of_threshold[0] not in of_outcome:
+                yield (
+                    f"the threshold on {shown(scale)} is applied to the scores of {outcome}: "
+                    "write 'none' if it is another scale"
+                )
+            return
 
-    def _history_warnings(self) -> list[str]:
         _, of_baseline = self._baseline
         readings = {"criterion": read_history(self.criterion), "baseline": of_baseline}
         kind = event_kind(self.outcome)
-        found = []
         for column, reading in readings.items():
             for doubt in reading.doubts:
-                found.append(f"the {column}'s {doubt}")
+                yield f"the {column}'s {doubt}"
             if kind and reading.event not in ("", kind):
-                found.append(
-                    f"the {column} is about {shown(reading.event)} but is applied to "
-                    f"{shown(self.outcome)}: leave it blank unless these are the same events"
+                yield (
+                    f"the {column} is about {shown(reading.event)} but is applied to {outcome}: "
+                    "leave it blank unless these are the same events"
                 )
-        return found
 
-    def _optional_warnings(self) -> list[str]:
-        found = []
+    def optional_warnings(self) -> Iterator[str]:
+        """The warnings on the optional columns, which bear on every way of pooling."""
         cell = filled_cell(self.extra, "design_effect")
-        if cell is not None and design_effect_in(cell) is None:
-            found.append(
+        if cell is not None and not design_effect_in(cell):
+            yield (
                 f"the design_effect {shown(tidy(cell))} is not used: give a number of at "
                 "least 1, or rename the column if it means something else"
             )
         sign = sign_of_clusters(self.extra)
         if sign:
-            found.append(
+            yield (
                 f"its {shown(sign)} suggests a cluster trial, but it has no design_effect, so its "
                 "interval may be too narrow"
             )
         if self._stated_direction and not self.higher_is_better:
-            found.append(
+            yield (
                 f"higher_is_better is not used, since more of {shown(self.outcome)} cannot be "
                 "better: if the counts are of those free of it, say so in the outcome's name"
             )
-        if self._stated_direction is False and self._meaning.is_good:
-            found.append(
+        if self._stated_direction is False and self.meaning.is_good:
+            yield (
                 f"{shown(self.outcome)} sounds like a good outcome, but is counted as a bad one, "
                 "as higher_is_better says: blank that cell if it is a slip"
             )
-        return found
+
+    _optional_warnings = optional_warnings
+
+
+def is_illustrative(provenance: object) -> bool:
+    """Whether a row's provenance says that its numbers are made up."""
+    return "illustrative" in str(provenance).lower()
 
 
 def _scales_in(text: str) -> list[str]:
@@ -520,8 +435,7 @@ class Design:
 def design_of(study: Row, position: int) -> Design:
     """The design and results of the study at this position in its table."""
     cells = study.columns | study.figures  # the figures have the events turned round, if need be
-    results = {name: cells.get(name, nan) for name in ("n_exp", "n_con", *_RESULTS)}
-    result = "events" if study.measure == "proportion" else "mean"
+    results = {name: cells.get(name, nan) for name in ("n_exp", "n_con", *_ARM_FIGURES)}
     return Design(
         study=study.study,
         arm=study.arm,
@@ -536,6 +450,6 @@ def design_of(study: Row, position: int) -> Design:
         years=study.years if study.followup else nan,
         design_effect=study.design_effect,
         higher_is_better=bool(study.higher_is_better),
-        no_events=results[f"{result}_exp"] == results[f"{result}_con"] == 0,
+        no_events=not any(study.arm_figures),
         **results,
     )
