@@ -1,18 +1,16 @@
-"""Warnings about a choice of rows: who may count twice, and who is missing from it.
+"""The choice of rows, which every way of pooling shares. See "Checking a table".
 
-The choice of rows, which every way of pooling shares. See "Checking a table".
-
-:func:`decide` takes the steps in order. Rows that are no results go (``_surplus``), outcomes are
-placed (``_placing``), each trial's rows compete (``_competition``), and those that are left are
-added up (``_people``, ``_comparisons``) or asked about (``_questions``).
+:func:`select` takes the steps in order. The table is screened, and the rows of one family and
+measure are taken. Within each trial these compete, by outcome, window, measure and the user's order
+of preference, and never by their place in the table. Those that are left are added up, or else wait
+for the answer to a question.
 """
 
-import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations
 from typing import TypeAlias, TypeGuard
 
 import pandas as pd
@@ -20,387 +18,57 @@ import pandas as pd
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
 from ...estimation.rows import effect_rows
-from ...messages import grouped_by, listed
-from ...study.names import name_key, words_of
-from ...study.outcomes import BEHAVIOUR, DEATHS, FAMILIES, IDEATION, meaning_of
-from ...study.row import sign_of_clusters
-from ...study.studies import Source
-from ...wording.windows import parse_window
+from ...messages import Level, Message, grouped_by, listed, texts_of
+from ...study.names import name_key
+from ...study.outcomes import BEHAVIOUR, DEATHS, FAMILIES, IDEATION, Kind
+from ...study.studies import LEFT_OUT, WAITING, Fate, Source, Studies
+from ...wording.windows import parse_window, window_in_words
 from ..reading.read import read
+from ..reading.records import Why
 from .entries import (
+    Column,
+    Comparison,
     Entry,
-    LeftOut,
-    Question,
+    NothingToPool,
+    Role,
     RowsWait,
-    Why,
+    differ,
+    differing_columns,
     entries_of_rows,
     entries_of_studies,
+    every_comparison,
     leave_out,
-    nothing_to_pool,
+    part_of,
     remaining,
-    trials_of,
+    rows_of,
 )
 from .people import (
-    Comparison,
-    arm_name,
-    every_comparison,
-    has_named_controls,
-    has_unnamed_arms,
-    narrowed,
-    stated_split,
+    Obstacle,
+    Waiting,
+    between_two_arms,
+    column_against_direction,
+    column_of_two_trials,
+    headings_of_reports,
+    obstacle_among,
     whole_trial,
-    without_analysis,
 )
-from .questions import Settled, questions_about, refuse_repeated_arms, settle_each_trial
-from .screening import (
-    Place,
-    PlacedBy,
-    direction_assumed,
-    excluded_by_the_user,
-    fitted_family,
-    how_to_place,
-    name_of_outcome,
-    place_rows,
-    says_excluded,
-    surplus_rows,
-    which_outcome,
-)
-
-_MOST_COMPARED = 12  # rows with the same figures; so many agree only by chance
-_ALIKE = 0.8  # the share of their letters that two names have in common
-_GROWTH = 1.5  # a later window has seldom so many more young people than an earlier one
-_LOST_BY_A_RULE = (Why.OTHER_OUTCOME, Why.OTHER_WINDOW, Why.NOT_PREFERRED)
-
-
-def doubts_about(comparisons: Sequence[Comparison], left_out: Sequence[LeftOut]) -> list[str]:
-    """Every warning about these comparisons, each with its remedy."""
-    rows: list[Entry] = []
-    for comparison in comparisons:
-        rows += comparison.rows
-    rows.sort(key=lambda row: row.position)
-    return [
-        *_marked_as_excluded(rows, left_out),
-        *_arms_left_out(rows, left_out),
-        *_within_trials(comparisons),
-        *_between_trials(rows),
-        *_sums_of_neighbours(rows),
-    ]
-
-
-def with_outcomes(entries: Sequence[Entry]) -> str:
-    """The trials of these rows, each with its outcome in the user's words."""
-    names = {f"{entry.study} ({shown(name_of_outcome(entry))})" for entry in entries}
-    return listed(sorted(names))
-
-
-def about_missed(missed: Sequence[Entry]) -> list[str]:
-    """A warning about rows that a pool lacks because their outcomes are not understood."""
-    if not missed:
-        return []
-    return [
-        f"Left out, because the outcome is not understood: {with_outcomes(missed)}. "
-        f"To pool such a row, {how_to_place(missed)}."
-    ]
-
-
-def _marked_as_excluded(rows: Sequence[Entry], left_out: Sequence[LeftOut]) -> list[str]:
-    warnings = []
-    excluded = [gone for gone in left_out if gone.code is Why.EXCLUDED]
-    for alike in grouped_by(excluded, lambda gone: gone.reason):
-        warnings.append(
-            f"Rows of {trials_of(gone.entry for gone in alike)} are left out, because "
-            f"{alike[0].reason}. If that column means something else, rename it."
-        )
-    marked = [row for row in rows if says_excluded(row)]
-    if marked:
-        warnings.append(
-            f"Rows of {trials_of(marked)} are pooled, though a cell of each says that something "
-            "is excluded. To leave a row out, write no in a column include."
-        )
-    return sorted(warnings)
-
-
-def _arms_left_out(rows: Sequence[Entry], left_out: Sequence[LeftOut]) -> list[str]:
-    """Rows that lost to another of their trial, yet seem to hold young people whom it lacks."""
-    pooled = {own[0].trial: own for own in grouped_by(rows, lambda row: row.trial)}
-    other_arms, larger = [], []
-    for gone in left_out:
-        entry = gone.entry
-        if gone.code not in _LOST_BY_A_RULE or entry.trial not in pooled:
-            continue
-        own = pooled[entry.trial]
-        arms = {arm_name(row) for row in own}
-        is_later = entry.years > own[0].years and entry.outcome_key == own[0].outcome_key
-        if arm_name(entry) and () not in arms and arm_name(entry) not in arms:
-            other_arms.append(f"{entry.study}, {entry.arm or arm_name(entry)[0]}")
-        elif is_later and entry.con.n > _GROWTH * sum(row.con.n for row in own):
-            larger.append(entry)
-
-    warnings = []
-    if other_arms:
-        warnings.append(
-            "These arms are left out, because they lack the outcome, window or scale at which "
-            f"their trial is pooled: {listed(sorted(set(other_arms)))}. If one has a control of "
-            "its own, give it its own name in the column study."
-        )
-    if larger:
-        warnings.append(
-            f"Far more young people were counted at a later window in {trials_of(larger)}. If "
-            "those rows are another trial, give it its own name in the column study."
-        )
-    return warnings
-
-
-def clusters_not_allowed_for(comparisons: Sequence[Comparison]) -> list[str]:
-    """A warning of trials with a cell such as an ICC, for results that show no notes of a fit."""
-    rows = []
-    for comparison in comparisons:
-        if comparison.design_effect == 1:
-            rows += [row for row in comparison.rows if sign_of_clusters(row.extra)]
-    if not rows:
-        return []
-    heading = min(sign_of_clusters(row.extra) for row in rows)
-    return [
-        f"The column {shown(heading)} suggests clusters in {trials_of(rows)}. They are not "
-        "allowed for, so the interval may be too narrow. Give a column design_effect."
-    ]
-
-
-def _within_trials(comparisons: Sequence[Comparison]) -> list[str]:
-    warnings, added_up = [], []
-    for own in grouped_by(comparisons, lambda comparison: comparison.rows[0].trial):
-        study, rows = own[0].study, own[0].rows
-        if len(own) > 1:
-            warnings.append(
-                f"Rows of {study} with different outcomes, windows or controls count as "
-                "independent. If they describe the same young people, keep one."
-            )
-        elif len(rows) == 1 or stated_split(rows) == "yes":
-            continue
-        elif has_unnamed_arms(rows):
-            warnings.append(f"Rows of {study} are taken as arms with one control. Name the arms.")
-        elif _repeats_its_figures(own[0]) and not stated_split(rows):
-            warnings.append(
-                f"Arms of {study} have the same figures, and all count. If they are one arm, "
-                "give them one name."
-            )
-        elif len(own[0].controls) > 1 and not has_named_controls(rows):
-            added_up.append(f"{study} ({own[0].con})")
-    if added_up:
-        warnings.append(
-            "The controls in these trials' rows differ, so they are taken as different young "
-            f"people and added up: {listed(sorted(added_up))}. If that is right, write yes in a "
-            "column control_split. If they are one group, give it the same figures in every row."
-        )
-    return sorted(warnings)
-
-
-def _repeats_its_figures(comparison: Comparison) -> bool:
-    return len({row.exp_figures for row in comparison.rows}) < len(comparison.arms)
-
-
-def _have_like_names(first: Entry, second: Entry) -> bool:
-    if words_of(first.study)[:1] == words_of(second.study)[:1]:
-        return True
-    names = sorted([first.trial, second.trial])
-    return difflib.SequenceMatcher(None, names[0], names[1]).ratio() > _ALIKE
-
-
-def _between_trials(rows: Sequence[Entry]) -> list[str]:
-    """Trials of different names that may be one: lettered arms, or two papers on one trial."""
-    unequal = [row for row in rows if row.has_counts and row.exp.n != row.con.n]
-    groups = grouped_by(rows, lambda row: row.con_figures)
-    groups += grouped_by(unequal, lambda row: (row.exp.n, row.con.n))
-    suspects = _named_for_an_analysis(rows)
-    for same in groups:
-        for first, second in combinations(sorted(same, key=_by_name)[:_MOST_COMPARED], 2):
-            same_exp = first.exp_figures == second.exp_figures
-            twins = same_exp and first.con_figures == second.con_figures
-            twins = twins and first.exp.n != first.con.n
-            if first.trial != second.trial and (twins or _have_like_names(first, second)):
-                suspects.update([first.study, second.study])
-    if not suspects:
-        return []
-    return [
-        "These may count the same young people twice, going by their names and figures: "
-        f"{listed(sorted(suspects), 20)}. If any are one trial, "
-        "give them one name, and name their arms."
-    ]
-
-
-def _named_for_an_analysis(rows: Sequence[Entry]) -> set[str]:
-    """Trials whose names differ only by such words as "per protocol" or "(12 months)"."""
-    names = {row.study for row in rows}
-    suspects: set[str] = set()
-    for same in grouped_by(names, _without_report):
-        if len(same) > 1:
-            suspects.update(same)
-    return suspects
-
-
-def _without_report(name: str) -> str:
-    head, bracket, aside = name.rpartition("(")
-    if bracket and meaning_of(aside).names_nothing:
-        return without_analysis(head)
-    return without_analysis(name)
-
-
-def _by_name(row: Entry) -> tuple[str, str]:
-    return row.trial, row.exp_figures
-
-
-def _sums_of_neighbours(entries: Sequence[Entry]) -> list[str]:
-    """Rows whose four counts add up a run of rows beside them. They stay, with a warning."""
-    rows = [entry for entry in entries if entry.measure == "proportion" and entry.has_counts]
-    counts = [(row.exp.events, row.exp.n, row.con.events, row.con.n) for row in rows]
-    running = [(0.0, 0.0, 0.0, 0.0)]
-    for a, n, c, m in counts:
-        so_far = running[-1]
-        running.append((so_far[0] + a, so_far[1] + n, so_far[2] + c, so_far[3] + m))
-    rows_before = {total: number for number, total in enumerate(running)}
-
-    warnings = []
-    for i, (a, n, c, m) in enumerate(counts):
-        before, after = running[i], running[i + 1]
-        start = rows_before.get((before[0] - a, before[1] - n, before[2] - c, before[3] - m), i)
-        end = rows_before.get((after[0] + a, after[1] + n, after[2] + c, after[3] + m), i + 1)
-        if i - start > 1 or end - (i + 1) > 1:
-            warnings.append(
-                f"The counts of {rows[i].label} add up the rows beside it. "
-                "Delete it if it is a total."
-            )
-    return warnings
-
+from .questions import questions_about, remarks_on, which_outcome
+from .screening import Place, Screened, copies_among, fitted_family, screen_rows
 
 Poolable: TypeAlias = Source | Effects
 Names: TypeAlias = str | Iterable[str] | None
+_Rule: TypeAlias = tuple[Callable[[Entry], tuple], Fate]
 
+USUAL_YEARS = 0.5  # the window that is preferred if no horizon is given
 NO_EVENTS = "no events in either arm"
+
 _GOOD_COUNTS = "mean numbers of a good outcome cannot be turned round into a ratio"
+_ANOTHER_OUTCOME = Fate(LEFT_OUT, Why.OTHER_OUTCOME, "another outcome of the same arm is pooled")
 _LACKING = {
     "proportion": "there are no numbers with an event",
     "count": "there are no mean numbers of events",
     "score": "there are no scores",
 }
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The comparisons that a pool takes, and what became of every other row."""
-
-    family: str
-    comparisons: tuple[Comparison, ...]
-    left_out: tuple[LeftOut, ...]
-    places: Mapping[Entry, Place]
-    questions: tuple[Question, ...] = ()
-    missed: tuple[Entry, ...] = ()  # rows that might have been pooled if they were understood
-
-    @cached_property
-    def rows(self) -> tuple[Entry, ...]:
-        """The rows that are used, in the table's order."""
-        rows: list[Entry] = []
-        for comparison in self.comparisons:
-            rows += comparison.rows
-        return tuple(sorted(rows, key=lambda row: row.position))
-
-    @property
-    def excluded(self) -> pd.DataFrame:
-        """The label and reason of each row that is left out, in the table's order."""
-        in_order = sorted(self.left_out, key=lambda gone: gone.entry.position)
-        lines = [(gone.entry.label, gone.reason) for gone in in_order]
-        return pd.DataFrame(lines, columns=["label", "reason"])
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """What should stand beside the result: an assumed direction, and who may be miscounted."""
-        named = [row for row in self._of_assumed_direction() if name_of_outcome(row)]
-        warnings = [direction_assumed(named)] if named else []
-        if any(row.made_up for row in self.rows):
-            warnings.append("These numbers are illustrative, and are no evidence.")
-        warnings += about_missed(self.missed)
-        return (*warnings, *doubts_about(self.comparisons, self.left_out))
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """The direction assumed for rows that name no outcome, and which rows were turned."""
-        notes = self.about_unnamed_outcomes()
-        turned = [row for row in self.rows if row.higher_is_better]
-        if turned:
-            notes.append(f"Turned round, because higher is better: {with_outcomes(turned)}.")
-        return tuple(notes)
-
-    def about_unnamed_outcomes(self) -> list[str]:
-        """A sentence on the direction that is assumed, if any row names no outcome."""
-        unnamed = [row for row in self._of_assumed_direction() if not name_of_outcome(row)]
-        return [direction_assumed(unnamed)] if unnamed else []
-
-    def _of_assumed_direction(self) -> list[Entry]:
-        assumed = []
-        for row in self.rows:
-            was_told = row.higher_is_better or row.says_higher_is_worse
-            is_known = row.meaning.kind is not None and not row.meaning.is_good
-            if self.places[row].by is not PlacedBy.NAME and not (was_told or is_known):
-                assumed.append(row)
-        return assumed
-
-    @cached_property
-    def _control_at(self) -> dict[int, int]:
-        """For the position of each row used, that of the first row with the same control."""
-        first = {}
-        for comparison in self.comparisons:
-            for control in comparison.controls:
-                for row in control.rows:
-                    first[row.position] = control.rows[0].position
-        return first
-
-    def share_control(self, first: int, second: int) -> bool:
-        """Whether the rows at two positions have the same young people as their control."""
-        return self._control_at[first] == self._control_at[second]
-
-    def without(self, reasons: Mapping[int, str], code: Why = Why.UNUSABLE) -> "Choice":
-        """The choice less the rows at these positions. No other row takes their place."""
-        comparisons, left_out = [], list(self.left_out)
-        for comparison in self.comparisons:
-            kept = []
-            for row in comparison.rows:
-                if row.position in reasons:
-                    left_out.append(LeftOut(row, code, reasons[row.position]))
-                else:
-                    kept.append(row)
-            if kept:
-                comparisons.append(narrowed(comparison, kept))
-        smaller = replace(self, comparisons=tuple(comparisons), left_out=tuple(left_out))
-        return smaller.or_refuse()
-
-    def without_empty(self) -> "Choice":
-        """The choice less the comparisons in which nobody had an event."""
-        reasons = {}
-        for comparison in self.comparisons:
-            if comparison.no_events:
-                reasons.update({row.position: NO_EVENTS for row in comparison.rows})
-        return self.without(reasons, Why.NO_EVENTS)
-
-    def or_refuse(self) -> "Choice":
-        """The choice itself, unless rows wait for an answer or none is left."""
-        if self.questions:
-            raise RowsWait(*(question.text for question in self.questions))
-        if self.comparisons:
-            return self
-        raise nothing_to_pool(self.excluded, *about_missed(self.missed))
-
-
-@dataclass(frozen=True)
-class Screened:
-    """A table after the steps that are the same for every analysis of it."""
-
-    places: dict[Entry, Place]
-    left_out: list[LeftOut]
-
-    @property
-    def analyses(self) -> list[tuple[str, str]]:
-        """Each family and measure of which some row is placed."""
-        found = {(place.family, entry.measure) for entry, place in self.places.items()}
-        return sorted(found, key=lambda pair: (FAMILIES.index(pair[0]), pair[1]))
 
 
 @dataclass(frozen=True)
@@ -423,8 +91,14 @@ class Selection:
         every_row: bool = False,
     ) -> "Selection":
         """The options as a user gives them."""
-        check_family(family)
-        horizon_in_years(horizon)
+        if family and family not in (*FAMILIES, "both"):
+            raise InputError(
+                f"family: {shown(family)} is unknown. Use behaviour, ideation, deaths or both."
+            )
+        if not 0 < _years_of(horizon) < math.inf:
+            raise InputError(
+                f"horizon: {shown(horizon)} has no length. Give one, as in '6 months'."
+            )
         return cls(family, as_names(outcome), as_names(prefer), horizon, every_row)
 
 
@@ -434,139 +108,221 @@ def as_names(names: Names) -> tuple[str, ...]:
         return ()
     if isinstance(names, str) or not isinstance(names, Iterable):
         return (str(names),)
-    return tuple(str(name) for name in names)
+    return tuple(map(str, names))
 
 
-def screen(
-    entries: Sequence[Entry], outcome: Selection | Names = None, keep_made_up: bool = False
-) -> Screened:
+def _years_of(horizon: float | str | None) -> float:
+    """The length of the window that is preferred."""
+    if horizon is None:
+        return USUAL_YEARS
+    try:
+        return parse_window(horizon) if isinstance(horizon, str) else horizon
+    except InputError as error:
+        raise InputError(f"horizon: {error}") from None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The comparisons that a pool takes, and what became of every other row."""
+
+    family: str
+    comparisons: tuple[Comparison, ...]
+    fates: dict[Entry, Fate]  # of the rows that are left out, or wait
+    places: Mapping[Entry, Place]
+    questions: tuple[Message, ...] = ()
+    missed: tuple[Entry, ...] = ()  # rows that might have been pooled if they were understood
+    categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # orders of levels
+
+    @cached_property
+    def rows(self) -> tuple[Entry, ...]:
+        """The rows that are used, in the table's order."""
+        return rows_of(self.comparisons)
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """The label and reason of each row that is left out, in the table's order."""
+        rows = sorted(self.fates, key=lambda row: row.position)
+        lines = [(row.label, self.fates[row].reason) for row in rows]
+        return pd.DataFrame(lines, columns=["label", "reason"])
+
+    @cached_property
+    def messages(self) -> tuple[Message, ...]:
+        """The questions, and then what should stand beside the result."""
+        return *self.questions, *remarks_on(self.comparisons, self.fates, self.missed)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """An assumed direction, and who may be miscounted."""
+        return texts_of(self.messages, Level.WARNING)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which way is taken to be better, and which rule chose among windows."""
+        return texts_of(self.messages, Level.NOTE)
+
+    def without(self, reasons: Mapping[int, str], code: Why = Why.UNUSABLE) -> "Choice":
+        """The choice less the rows at these positions. No other row takes their place."""
+        fates = dict(self.fates)
+        for row in self.rows:
+            if row.position in reasons:
+                fates[row] = Fate(LEFT_OUT, code, reasons[row.position])
+        comparisons = []
+        for comparison in self.comparisons:
+            kept = remaining(comparison.rows, fates)
+            if len(kept) == len(comparison.rows):
+                comparisons.append(comparison)
+            elif kept:
+                comparisons.append(part_of(comparison, kept))
+        return replace(self, comparisons=tuple(comparisons), fates=fates).or_refuse()
+
+    def without_empty(self) -> "Choice":
+        """The choice less the comparisons in which nobody had an event."""
+        rows = rows_of(comparison for comparison in self.comparisons if comparison.no_events)
+        return self.without({row.position: NO_EVENTS for row in rows}, Why.NO_EVENTS)
+
+    def or_refuse(self) -> "Choice":
+        """The choice itself, unless rows wait for an answer or none is left."""
+        if self.questions:
+            raise RowsWait(*texts_of(self.questions, Level.PROBLEM))
+        if not self.comparisons:
+            raise nothing_to_pool(self.excluded, " ".join(self.warnings))
+        return self
+
+
+def nothing_to_pool(excluded: pd.DataFrame, advice: str = "") -> NothingToPool:
+    """The error for a table whose rows are all left out, with these labels and reasons."""
+    reasons = [f"{reason}: {listed(rows['label'])}" for reason, rows in excluded.groupby("reason")]
+    advice = advice or "Add rows that can."
+    error = NothingToPool(f"no row can be pooled ({listed(reasons)}). {advice}")
+    error.excluded = excluded
+    return error
+
+
+# From a source to a choice.
+
+
+def select(source: Poolable, selection: Selection, measure: str) -> Choice:
+    """One comparison for each trial that has this measure, from studies or from their effects.
+
+    Trials with no events stay in. With no horizon, that of the fit is used if it was given one.
+    """
+    table = _opened(source)
+    entries, fitted_horizon = entries_of(table)
+    if not all(entry.has_counts for entry in entries):
+        raise InputError("these effects lack each arm's results. Refit the study table.")
+    if selection.family is None and measure == "score" and not selection.outcome:
+        selection = replace(selection, family=IDEATION)
+    selection = replace(selection, horizon=selection.horizon or fitted_horizon)
+    return replace(choose(entries, selection, measure), categories=categories_of(table))
+
+
+def entries_of(source: Poolable) -> tuple[list[Entry], str | None]:
+    """The entries of a study table or of effects, and the horizon that the fit was given."""
+    table = _opened(source)
+    if isinstance(table, Studies):
+        return entries_of_studies(table), None
+    rows = effect_rows(table[table["r_hyp"] == table["r_hyp"].min()])
+    if not rows:
+        raise InputError("there are no effects to pool. Pass the result of fit, or a table.")
+    return entries_of_rows(rows), rows[0].horizon if rows[0].horizon_given else None
+
+
+def _opened(source: Poolable) -> Studies | pd.DataFrame:
+    """Effects as their DataFrame, and anything else as the studies that it holds."""
+    if isinstance(source, Effects):
+        return source.table
+    return source if is_effects_table(source) else read(source)
+
+
+def is_effects_table(source: object) -> TypeGuard[pd.DataFrame]:
+    """Whether this is a DataFrame of effects, and not one of studies."""
+    return isinstance(source, pd.DataFrame) and {"r_hyp", "status", "input_row"} <= set(source)
+
+
+def categories_of(table: Studies | pd.DataFrame) -> dict[str, list[object]]:
+    """The levels of each categorical column, in their order."""
+    kinds = (
+        table.categories if isinstance(table, Studies) else table.select_dtypes("category").dtypes
+    )
+    return {str(name): list(kind.categories) for name, kind in kinds.items()}
+
+
+def choose(
+    entries: Sequence[Entry],
+    selection: Selection,
+    measure: str | None = None,
+    unusable: Mapping[int, str] | None = None,
+) -> Choice:
+    """Choose the rows for a result, or raise :class:`RowsWait` or :class:`NothingToPool`.
+
+    Made-up numbers are never pooled, but one made-up trial alone may have its own result.
+    """
+    is_alone = all(row.made_up and row.trial == entries[0].trial for row in entries)
+    return decide(screen(entries, selection, is_alone), selection, measure, unusable).or_refuse()
+
+
+def screen(entries: Sequence[Entry], selection: Selection, keep_made_up: bool = False) -> Screened:
     """Leave out what no analysis can use, and place the outcome of each row that is left."""
-    chosen = outcome.outcome if isinstance(outcome, Selection) else as_names(outcome)
     held = {entry.outcome_key: entry.outcome for entry in entries}
-    for name in chosen:
+    for name in selection.outcome:
         if name_key(name) not in held:
             names = ", ".join(map(shown, held.values()))
             raise InputError(f"outcome: no row has {shown(name)}. Choose from these: {names}.")
 
     made_up = [entry for entry in entries if entry.made_up and not keep_made_up]
-    gone = leave_out(made_up, Why.MADE_UP, "illustrative numbers")
-    gone += excluded_by_the_user(remaining(entries, gone))
-    gone += surplus_rows(remaining(entries, gone))
-    placing = place_rows(remaining(entries, gone), chosen)
-    in_order = sorted(placing.places, key=lambda entry: entry.position)
-    return Screened({entry: placing.places[entry] for entry in in_order}, gone + placing.left_out)
-
-
-def check_family(family: str | None) -> None:
-    """Refuse a family of outcomes that is unknown."""
-    if family and family not in (*FAMILIES, "both"):
-        raise InputError(
-            f"family: {shown(family)} is unknown. Use behaviour, ideation, deaths or both."
-        )
-
-
-def horizon_in_years(horizon: float | str | None) -> float | None:
-    """A horizon that is given in words or in years, as a finite number of years."""
-    if horizon is None:
-        return None
-    try:
-        years = parse_window(horizon) if isinstance(horizon, str) else horizon
-    except InputError as error:
-        raise InputError(f"horizon: {error}") from None
-    if not 0 < years < math.inf:
-        raise InputError(f"horizon: {shown(horizon)} has no length. Give one, as in '6 months'.")
-    return years
+    fates = leave_out(made_up, Why.MADE_UP, "illustrative numbers")
+    return screen_rows(entries, fates, set(map(name_key, selection.outcome)))
 
 
 def decide(
     screened: Screened,
-    selection: Selection | None = None,
+    selection: Selection,
     measure: str | None = None,
     unusable: Mapping[int, str] | None = None,
-    *,
-    family: str | None = None,
-    horizon: float | str | None = None,
-    prefer: Names = (),
-    every_row: bool = False,
 ) -> Choice:
     """Choose the rows of one analysis. Rows that wait are in the result's ``questions``.
 
     Only rows of the ``measure`` compete, if one is given. ``unusable`` has a reason for the
     position of each other row that the analysis can do nothing with.
     """
-    if selection is not None:
-        family, horizon = selection.family, selection.horizon
-        prefer, every_row = selection.prefer, selection.every_row
-    check_family(family)
-    if not family:
-        family = screened.analyses[0][0] if screened.places else BEHAVIOUR
+    places, fates, unusable = screened.places, dict(screened.fates), unusable or {}
+    families = [family for family, _ in screened.analyses]
+    family = selection.family or next(iter(families), BEHAVIOUR)
     wanted = (BEHAVIOUR, IDEATION) if family == "both" else (family,)
-    years = horizon_in_years(horizon)
-    unusable = unusable or {}
 
-    rows, left_out = [], list(screened.left_out)
-    for entry, place in screened.places.items():
+    for row, place in places.items():
         if place.family not in wanted:
-            left_out.append(LeftOut(entry, Why.OTHER_FAMILY, pooled_apart(place.family)))
-        elif measure is not None and entry.measure != measure:
-            left_out.append(LeftOut(entry, Why.OTHER_MEASURE, _LACKING[measure]))
-        elif measure == "count" and entry.higher_is_better:
-            left_out.append(LeftOut(entry, Why.UNUSABLE, _GOOD_COUNTS))
-        elif entry.position in unusable:
-            left_out.append(LeftOut(entry, Why.UNUSABLE, unusable[entry.position]))
-        else:
-            rows.append(entry)
+            fates[row] = Fate(LEFT_OUT, Why.OTHER_FAMILY, pooled_apart(place.family))
+        elif measure and row.measure != measure:
+            fates[row] = Fate(LEFT_OUT, Why.OTHER_MEASURE, _LACKING[measure])
+        elif measure == "count" and row.higher_is_better:
+            fates[row] = Fate(LEFT_OUT, Why.UNUSABLE, _GOOD_COUNTS)
+        elif row.position in unusable:
+            fates[row] = Fate(LEFT_OUT, Why.UNUSABLE, unusable[row.position])
+    rows = remaining(places, fates)
 
-    comparisons: list[Comparison] = []
-    waiting: list[Settled] = []
-    if every_row:
-        comparisons = every_comparison(rows)
+    if selection.every_row:
+        comparisons, questions = every_comparison(rows), []
     else:
-        for settled in settle_each_trial(rows, screened.places, years, as_names(prefer)):
-            left_out += settled.left_out
-            if settled.obstacle is None:
-                comparisons.append(whole_trial(settled.rows))
-            else:
-                waiting.append(settled)
+        comparisons, questions = _settle_trials(rows, fates, places, selection)
     comparisons.sort(key=lambda comparison: comparison.rows[0].position)
 
-    unplaced = [gone.entry for gone in screened.left_out if gone.code is Why.NOT_UNDERSTOOD]
-    questions = questions_about(waiting)
-    if unplaced and not screened.places:
+    unplaced = [row for row, fate in fates.items() if fate.code is Why.NOT_UNDERSTOOD]
+    if unplaced and not places:
         questions.append(which_outcome(unplaced))
-    could_be_used = []
-    for entry in unplaced:
-        if measure in (None, entry.measure) and entry.position not in unusable:
-            could_be_used.append(entry)
-    return Choice(
-        family=family,
-        comparisons=tuple(comparisons),
-        left_out=tuple(left_out),
-        places=screened.places,
-        questions=tuple(questions),
-        missed=_missed(could_be_used, screened, rows, wanted),
-    )
+        fates |= dict.fromkeys(unplaced, Fate(WAITING, Why.QUESTION, "no outcome is understood"))
 
-
-def _missed(
-    unplaced: Sequence[Entry], screened: Screened, rows: Sequence[Entry], families: Sequence[str]
-) -> tuple[Entry, ...]:
-    """The rows that are not understood, and whose absence from this analysis should be felt.
-
-    A row of dropouts beside a trial's self-harm is not missed. A trial's only row is.
-    """
-    pooled = {row.trial for row in rows}
-    understood = {entry.trial for entry in screened.places}
-    families_found = {family for family, _ in screened.analyses}
+    # A row of dropouts beside a trial's self-harm is not missed. A trial's only row is.
+    pooled, understood = {row.trial for row in rows}, {row.trial for row in places}
     missed = []
-    for entry in unplaced:
-        if fitted_family(entry) in families:
-            is_missed = entry.trial not in pooled
+    for row in unplaced:
+        if fitted_family(row) in wanted:
+            is_missed = row.trial not in pooled
         else:
-            is_missed = entry.trial not in understood or fitted_family(entry) not in families_found
-        if is_missed:
-            missed.append(entry)
-    return tuple(missed)
+            is_missed = row.trial not in understood or fitted_family(row) not in families
+        if is_missed and measure in (None, row.measure) and row.position not in unusable:
+            missed.append(row)
+    return Choice(family, tuple(comparisons), fates, places, tuple(questions), tuple(missed))
 
 
 def pooled_apart(family: str) -> str:
@@ -576,98 +332,116 @@ def pooled_apart(family: str) -> str:
     return f"{family} is pooled apart"
 
 
-def choose(
-    entries: Sequence[Entry],
-    selection: Selection | None = None,
-    measure: str | None = None,
-    unusable: Mapping[int, str] | None = None,
-    *,
-    family: str | None = None,
-    outcome: Names = None,
-    horizon: float | str | None = None,
-    prefer: Names = (),
-    every_row: bool = False,
-    keep_made_up: bool = False,
-    row_by_row: bool = False,
-) -> Choice:
-    """Choose among entries, or raise :class:`RowsWait` or :class:`NothingToPool`.
-
-    ``row_by_row`` is for an analysis that takes each row's own effect, and so can add nothing up.
-    """
-    if selection is not None:
-        keep_made_up = len({entry.trial for entry in entries}) == 1
-        keep_made_up &= all(entry.made_up for entry in entries)
-    choice = decide(
-        screen(entries, selection or outcome, keep_made_up),
-        selection,
-        measure=measure,
-        unusable=unusable,
-        family=family,
-        horizon=horizon,
-        prefer=prefer,
-        every_row=every_row,
-    ).or_refuse()
-    if row_by_row:
-        refuse_repeated_arms(choice.comparisons)
-    return choice
+# How the rows of one trial compete.
 
 
-def is_effects_table(source: object) -> TypeGuard[pd.DataFrame]:
-    """Whether this is a DataFrame of effects, and not one of studies."""
-    return isinstance(source, pd.DataFrame) and {"r_hyp", "status", "input_row"} <= set(source)
+def _settle_trials(
+    rows: Sequence[Entry],
+    fates: dict[Entry, Fate],
+    places: Mapping[Entry, Place],
+    selection: Selection,
+) -> tuple[list[Comparison], list[Message]]:
+    """Each trial's comparison, and the questions about the rest. It adds to ``fates``."""
+    trials = grouped_by(rows, lambda row: row.trial)
+    of_reports = headings_of_reports(trials)
+    rules = _rules(places, selection.horizon)
+
+    comparisons, waiting = [], []
+    for trial in trials:
+        stuck = _settle(trial, fates, rules, of_reports, selection.prefer)
+        if stuck:
+            waiting.append(stuck)
+            fates |= dict.fromkeys(stuck.rows, Fate(WAITING, Why.QUESTION, stuck.obstacle.trouble))
+        else:
+            comparisons.append(whole_trial(remaining(trial, fates)))
+    return comparisons, questions_about(waiting)
 
 
-def entries_of(source: Poolable) -> tuple[list[Entry], str | None]:
-    """The entries of a study table or of effects, and the horizon that the fit was given."""
-    if isinstance(source, Effects):
-        source = source.table
-    if is_effects_table(source):
-        rows = effect_rows(source[source["r_hyp"] == source["r_hyp"].min()])
-        if not rows:
-            raise InputError("there are no effects to pool. Pass the result of fit, or a table.")
-        return entries_of_rows(rows), rows[0].horizon if rows[0].horizon_given else None
-    return entries_of_studies(read(source)), None
+def _rules(places: Mapping[Entry, Place], horizon: float | str | None) -> list[_Rule]:
+    """The rules in their order: each a way to rank rows, and the fate of all but the first."""
+    target = _years_of(horizon)
+    in_words = window_in_words(target) if horizon else "six months"
+
+    def attempts_first(row: Entry) -> tuple:
+        return places[row].family != BEHAVIOUR, places[row].kind is not Kind.ATTEMPTS
+
+    def nearest_and_then_longest(row: Entry) -> tuple:
+        if math.isnan(row.years):
+            return math.inf, 0
+        return round(abs(row.years - target), 9), round(-row.years, 9)
+
+    def usual_measure_first(row: Entry) -> tuple:
+        usual = "score" if places[row].family == IDEATION else "proportion"
+        return row.measure != usual, row.measure
+
+    another_window = Fate(LEFT_OUT, Why.OTHER_WINDOW, f"the window nearest {in_words} is pooled")
+    return [
+        (attempts_first, _ANOTHER_OUTCOME),
+        (nearest_and_then_longest, another_window),
+        (usual_measure_first, _ANOTHER_OUTCOME),
+    ]
 
 
-def choose_comparisons(
-    source: Poolable,
-    *,
-    measure: str = "proportion",
-    horizon: float | str | None = None,
-    family: str | None = None,
-    outcome: Names = None,
-    prefer: Names = (),
-    every_row: bool = False,
-    keep_made_up: bool = False,
-) -> Choice:
-    """One comparison for each trial that has this measure, from studies or from their effects.
+def _settle(
+    rows: list[Entry],
+    fates: dict[Entry, Fate],
+    rules: Sequence[_Rule],
+    of_reports: set[str],
+    prefer: Sequence[str],
+) -> Waiting | None:
+    """Add to ``fates`` the rows of one trial that lose. Returns what waits, if anything does."""
+    while clash := column_of_two_trials(rows, of_reports):
+        losers = _not_preferred([clash], prefer)
+        if not losers:
+            return Waiting(rows, Obstacle.TWO_TRIALS, clash)
+        fates |= losers
+        rows = remaining(rows, fates)
 
-    Trials with no events stay in. With no ``horizon``, that of the fit is used if it was given one.
-    """
-    entries, fitted_horizon = entries_of(source)
-    if not all(entry.has_counts for entry in entries):
-        raise InputError("these effects lack each arm's results. Refit the study table.")
-    if family is None and measure == "score" and outcome is None:
-        family = IDEATION
-    return choose(
-        entries,
-        measure=measure,
-        family=family,
-        outcome=outcome,
-        horizon=fitted_horizon if horizon is None else horizon,
-        prefer=prefer,
-        every_row=every_row,
-        keep_made_up=keep_made_up,
-    )
+    for rank, fate in rules:
+        best = min(map(rank, rows))
+        fates |= {row: fate for row in rows if rank(row) != best}
+        rows = remaining(rows, fates)
+
+    while obstacle := obstacle_among(rows):
+        losers = _needless(rows, obstacle) or _not_preferred(differing_columns(rows), prefer)
+        if not losers:
+            return Waiting(rows, obstacle)
+        fates |= losers
+        rows = remaining(rows, fates)
+
+    doubt = column_against_direction(rows)
+    return Waiting(rows, Obstacle.DIRECTION, doubt) if doubt else None
 
 
-def select(source: Poolable, selection: Selection, measure: str) -> Choice:
-    """One comparison for each trial that has this measure, from studies or from their effects."""
-    entries, fitted_horizon = entries_of(source)
-    if not all(entry.has_counts for entry in entries):
-        raise InputError("these effects lack each arm's results. Refit the study table.")
-    if selection.family is None and measure == "score" and not selection.outcome:
-        selection = replace(selection, family=IDEATION)
-    if selection.horizon is None:
-        selection = replace(selection, horizon=fitted_horizon)
-    return choose(entries, selection, measure)
+def _needless(rows: Sequence[Entry], obstacle: Obstacle) -> dict[Entry, Fate]:
+    """The rows whose going removes an obstacle, and loses nobody."""
+    if obstacle is Obstacle.ARM_ON_BOTH_SIDES:
+        between = between_two_arms(rows)
+        arms_kept = {row.exp_figures for row in rows if row not in between}
+        spare = [row for row in between if row.exp_figures in arms_kept]
+        return leave_out(spare, Why.NO_CONTROL, "it compares two experimental arms")
+    arms = {name_key(row.arm) for row in rows} - {""}
+    if len(arms) > 1 or differ(rows, lambda row: (row.exp_figures, row.con_figures, row.sign)):
+        return {}
+    return copies_among(rows)
+
+
+def _not_preferred(columns: Sequence[Column], prefer: Sequence[str]) -> dict[Entry, Fate]:
+    """The rows that lose to the first preference that tells any of them apart."""
+    for wanted in prefer:
+        key = name_key(wanted)
+        for column in columns:
+            if column.role is Role.REMARK and column.is_numeric:
+                continue
+            cells = column.cells
+            losers = [row for row in cells if name_key(cells[row]) != key]
+            if len(losers) == len(cells):  # a whole cell comes before a part of one
+                losers = [row for row in cells if key not in names_in(cells[row])]
+            if 0 < len(losers) < len(cells):
+                return leave_out(losers, Why.NOT_PREFERRED, f"{wanted!r} is preferred")
+    return {}
+
+
+def names_in(cell: str) -> set[str]:
+    """The names by which a cell can be preferred: all of it, and what is in or out of brackets."""
+    return set(map(name_key, [cell, *re.split(r"[()\[\]]", cell)])) - {""}

@@ -1,365 +1,390 @@
-"""The rules that settle which of a trial's rows are pooled. See "Checking a table".
+"""What the user is asked about rows that wait, and told about those that are pooled.
 
-They are, in order: the outcome, the window, the measure, and the user's order of preference.
-A row's place in the table is never one of them.
-
-The questions about rows that no rule settles. Each is asked once for the whole table.
+Each question and each remark is made once for the whole table, in an order that is not the table's.
+See "Checking a table".
 """
 
-import math
+import difflib
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from enum import StrEnum
+from itertools import combinations
+
+import numpy as np
 
 from ...errors import InputError, shown
-from ...messages import counted, grouped_by, listed
-from ...study.names import name_key, words_of
-from ...study.outcomes import BEHAVIOUR, IDEATION, Kind, Role, cell_phrases
-from ...wording.windows import window_in_words
-from .entries import Entry, LeftOut, Question, Why, leave_out, remaining, trials_of, typed
+from ...messages import Level, Message, capitalised, grouped_by, listed
+from ...study.names import words_of
+from ...study.outcomes import meaning_of
+from ...study.row import sign_of_clusters
+from ...study.studies import Fate
+from ..reading.records import Why
+from .entries import Column, Comparison, Entry, Role, differing_columns, is_one_of, rows_of
 from .people import (
     REPORT_ROLES,
-    Column,
-    Comparison,
     Obstacle,
-    between_two_arms,
-    column_of_two_trials,
-    differing_columns,
-    headings_of_reports,
+    Waiting,
+    arm_name,
+    has_named_controls,
+    has_unnamed_arms,
     obstacle_among,
     remark_on_a_split,
-)
-from .screening import Place, copies_among, doubt_about_direction
-
-USUAL_YEARS = 0.5  # the window that is preferred if no horizon is given
-_ANOTHER_OUTCOME = "another outcome of the same arm is pooled"
-
-
-@dataclass(frozen=True)
-class Settled:
-    """What the rules make of one trial. If there is an ``obstacle``, its ``rows`` wait."""
-
-    rows: list[Entry]
-    left_out: list[LeftOut]
-    obstacle: Obstacle | None = None
-    cause: Column | None = None  # the column that raised it, if one did
-
-
-@dataclass(frozen=True)
-class _Rule:
-    """The rows that come first by ``rank`` stay, and the rest go for this reason."""
-
-    rank: Callable[[Entry], tuple]
-    code: Why
-    reason: str
-
-
-def _rules(places: dict[Entry, Place], horizon: float | None) -> list[_Rule]:
-    target = USUAL_YEARS if horizon is None else horizon
-    target_in_words = "six months" if horizon is None else window_in_words(horizon)
-
-    def attempts_first(row: Entry) -> tuple:
-        return places[row].family != BEHAVIOUR, places[row].kind is not Kind.ATTEMPTS
-
-    def nearest_and_then_longest(row: Entry) -> tuple:
-        if math.isnan(row.years):
-            return math.inf, 0
-        return round(abs(row.years - target), 9), round(-row.years, 9)
-
-    def usual_measure_first(row: Entry) -> tuple:
-        usual = "score" if places[row].family == IDEATION else "proportion"
-        return row.measure != usual, row.measure
-
-    nearest = f"the window nearest {target_in_words} is pooled"
-    return [
-        _Rule(attempts_first, Why.OTHER_OUTCOME, _ANOTHER_OUTCOME),
-        _Rule(nearest_and_then_longest, Why.OTHER_WINDOW, nearest),
-        _Rule(usual_measure_first, Why.OTHER_OUTCOME, _ANOTHER_OUTCOME),
-    ]
-
-
-def settle_each_trial(
-    rows: Sequence[Entry], places: dict[Entry, Place], horizon: float | None, prefer: Sequence[str]
-) -> list[Settled]:
-    """Apply the rules to the rows of each trial."""
-    trials = grouped_by(rows, lambda row: row.trial)
-    rules = _rules(places, horizon)
-    of_reports = headings_of_reports(trials)
-    return [_settle(trial, rules, of_reports, prefer) for trial in trials]
-
-
-def _settle(
-    rows: list[Entry], rules: Sequence[_Rule], of_reports: set[str], prefer: Sequence[str]
-) -> Settled:
-    gone: list[LeftOut] = []
-    while len(rows) > 1:
-        clash = column_of_two_trials(rows, of_reports)
-        if clash is None:
-            break
-        removed = _not_preferred([clash], prefer)
-        if not removed:
-            return Settled(rows, gone, Obstacle.TWO_TRIALS, clash)
-        gone += removed
-        rows = remaining(rows, removed)
-
-    for rule in rules:
-        best = min(rule.rank(row) for row in rows)
-        gone += leave_out([row for row in rows if rule.rank(row) != best], rule.code, rule.reason)
-        rows = remaining(rows, gone)
-
-    while True:
-        obstacle = obstacle_among(rows)
-        if obstacle is None:
-            break
-        removed = _needless(rows, obstacle) or _not_preferred(differing_columns(rows), prefer)
-        if not removed:
-            return Settled(rows, gone, obstacle)
-        gone += removed
-        rows = remaining(rows, removed)
-
-    doubt = doubt_about_direction(rows)
-    if doubt is None:
-        return Settled(rows, gone)
-    return Settled(rows, gone, *doubt)
-
-
-def _needless(rows: Sequence[Entry], obstacle: Obstacle) -> list[LeftOut]:
-    """The rows whose going removes an obstacle, and loses nobody."""
-    if obstacle is Obstacle.ARM_ON_BOTH_SIDES:
-        between = between_two_arms(rows)
-        arms_kept = {row.exp_figures for row in rows if row not in between}
-        spare = [row for row in between if row.exp_figures in arms_kept]
-        return leave_out(spare, Why.NO_CONTROL, "it compares two experimental arms")
-    results = {(row.exp_figures, row.con_figures, row.sign) for row in rows}
-    arms = {name_key(row.arm) for row in rows} - {""}
-    if len(results) == 1 and len(arms) <= 1:
-        return copies_among(rows)
-    return []
-
-
-def names_in(cell: str) -> set[str]:
-    """The names by which a cell can be preferred: all of it, and what is in or out of brackets."""
-    return {name_key(part) for part in [cell, *re.split(r"[()\[\]]", cell)]} - {""}
-
-
-def _not_preferred(columns: Sequence[Column], prefer: Sequence[str]) -> list[LeftOut]:
-    """The rows that lose to the first preference that tells any of them apart."""
-    for wanted in prefer:
-        for column in columns:
-            if column.role is Role.REMARK and column.is_numeric:
-                continue
-            losers = _rows_without(wanted, column)
-            if 0 < len(losers) < len(column.cells):
-                return leave_out(losers, Why.NOT_PREFERRED, f"{wanted!r} is preferred")
-    return []
-
-
-def _rows_without(wanted: str, column: Column) -> list[Entry]:
-    """The rows whose cell is not the one wanted. A whole cell comes before a part of one."""
-    key = name_key(wanted)
-    if any(name_key(cell) == key for cell in column.cells.values()):
-        return [row for row, cell in column.cells.items() if name_key(cell) != key]
-    return [row for row, cell in column.cells.items() if key not in names_in(cell)]
-
-
-_IF_DIFFERENT_PEOPLE = (
-    "If they are different young people, give each its own name in the column arm, or in the "
-    "column study if they are different trials."
+    stated_split,
+    without_analysis,
 )
 
-# For each obstacle: what is wrong, and the cell that answers it.
-_WORDING = {
-    Obstacle.TWO_REPORTS: (
-        "Nothing tells apart rows with the same outcome and window",
-        f"If they are the same young people, delete all but one. {_IF_DIFFERENT_PEOPLE}",
-    ),
-    Obstacle.TWO_TRIALS: (
-        "Rows of one name look like different trials",
-        "If they are, give each its own name in the column study, as in 2015a and 2015b. If they "
-        "are one trial, make those cells agree, or name the one to keep with --prefer.",
-    ),
-    Obstacle.UNNAMED_CONTROLS: (
-        "One experimental arm stands against two controls that have no names",
-        "If they are different young people, name them in a column comparator, and they will be "
-        "added up. If not, delete all but one, or name the one to keep with --prefer.",
-    ),
-    Obstacle.ONE_ARM_TWO_NAMES: (
-        "Arms of different names have the same figures, and may be one arm",
-        "If they are, give them one name in the column arm, and name their controls in a column "
-        "comparator. If they are not, write yes in a column control_split if each has a control "
-        "of its own, and no if they share one.",
-    ),
-    Obstacle.TOTAL_THAT_IS_NO_SUM: (
-        "An arm is named as a total, but is not the sum of the others",
-        "If it is a total, delete it or its parts. If it is an arm, rename it in the column arm.",
-    ),
-    Obstacle.ARM_ON_BOTH_SIDES: (
-        "One group is the experimental arm of one row and the control of another",
-        "Give every experimental arm the trial's control, or name the control with --prefer.",
-    ),
-    Obstacle.WHOLE_AND_SHARES: (
-        "A control is whole in one row and shared out in others, so it would count twice",
-        "Write the whole control in every row and name the arms in a column arm, or choose one "
-        "comparison with --outcome and its number. If each row has a control of its own after "
-        "all, write yes in a column control_split.",
-    ),
-    Obstacle.CONTROLS_DISAGREE: (
-        "The arms of one trial give different figures for its control",
-        "If it is one group, write the same figures in every row. If each row has young people "
-        "of its own, write yes in a column control_split.",
-    ),
-    Obstacle.PERHAPS_SHARES: (
-        "The same control figures stand in each row, but may be equal shares of a larger group",
-        "In a column control_split, write yes if each row holds only its share, and no if each "
-        "repeats the whole control.",
-    ),
-    Obstacle.CONTROL_AS_AN_ARM: (
-        "An experimental arm has the name of a control",
-        "If it is a second control, give each arm a row against it, and name the controls in a "
-        "column comparator. If it is to count as an intervention, rename it in the column arm.",
-    ),
-    Obstacle.GOOD_OUTCOME: (
-        "A cell says that a higher figure is better",
-        "If so, write yes in a column higher_is_better for a score, or name the outcome for what "
-        "was counted, as in 'Free of self-harm'. If higher is worse, write no in that column.",
-    ),
-    Obstacle.CHANGE_SCORE: (
-        "A cell says that a score is a change from baseline",
-        "Give the scores at follow-up if you can. To pool the change, write yes in a column "
-        "higher_is_better if a larger figure is an improvement, and no if it is not.",
-    ),
-}
+_MOST_NAMES = 20  # in one sentence
+_MOST_COMPARED = 12  # rows with the same figures; so many agree only by chance
+_ALIKE = 0.8  # the share of their letters that two names have in common
+_GROWTH = 1.5  # a later window has seldom so many more young people than an earlier one
+
+_HOW_TO_PLACE = (
+    "write behaviour, ideation or deaths in a column outcome_family (and yes in a column "
+    "higher_is_better, if more of it is better)"
+)
+_HIGHER_IS_WORSE = (
+    "a higher count or a higher score is taken to be worse. If higher is better, write yes in a "
+    "column higher_is_better."
+)
 
 
-def questions_about(waiting: Sequence[Settled]) -> list[Question]:
-    """The questions for these trials, in an order that is not the table's."""
+class Remark(StrEnum):
+    """What may be said beside a result, in this order. The braces stand for what it is said of."""
+
+    MADE_UP = "The numbers of {} are illustrative, and are no evidence."
+    UNKNOWN = "The outcome is not understood ({}), so " + _HIGHER_IS_WORSE
+    MISSED = (
+        "Left out, because the outcome is not understood: {}. "
+        f"To pool such a row, {_HOW_TO_PLACE}."
+    )
+    EXCLUDED = "Left out, as you have marked: {}. If such a column means something else, rename it."
+    MARKED = (
+        "Rows of {} are pooled, though a cell of each says that something is excluded. To leave a "
+        "row out, write no in a column include."
+    )
+    OTHER_ARMS = (
+        "These arms are left out, because they lack the outcome, window or scale at which their "
+        "trial is pooled: {}. If one has a control of its own, give it its own name in the column "
+        "study."
+    )
+    LARGER_LATER = (
+        "Far more young people were counted at a later window in {}. If those rows are another "
+        "trial, give it its own name in the column study."
+    )
+    INDEPENDENT = (
+        "Rows of {} with different outcomes, windows or controls count as independent. If they "
+        "describe the same young people, keep one."
+    )
+    UNNAMED_ARMS = "Rows of {} are taken as arms with one control. Name the arms."
+    EQUAL_ARMS = (
+        "Arms of {} have the same figures, and all count. If they are one arm, give them one name."
+    )
+    ADDED_UP = (
+        "The controls in these trials' rows differ, so they are taken as different young people "
+        "and added up: {}. If that is right, write yes in a column control_split. If they are one "
+        "group, give it the same figures in every row."
+    )
+    NAMESAKES = (
+        "These may count the same young people twice, going by their names and figures: {}. If "
+        "any are one trial, give them one name, and name their arms."
+    )
+    SUM = "The counts of {} add up the rows beside them. Delete any row that is a total."
+
+    # These are notes, and the others warnings.
+    DIRECTION = "No outcome is named for {}, so " + _HIGHER_IS_WORSE
+    TURNED = "Turned round, because higher is better: {}."
+    WINDOW = (
+        "Where a trial has several windows, {}. The rule is to take the one nearest the horizon if "
+        "you give a horizon, and nearest six months if you do not."
+    )
+
+
+_NOTES = (Remark.DIRECTION, Remark.TURNED, Remark.WINDOW)
+
+Findings = Iterator[tuple[Remark, str]]  # each with a trial, row or outcome that it is said of
+
+
+# Questions.
+
+
+def questions_about(waiting: Sequence[Waiting]) -> list[Message]:
+    """One question for the trials that a preference would settle, and one for each obstacle."""
     by_preference, others = [], []
     for trial in sorted(waiting, key=lambda trial: trial.rows[0].trial):
-        if trial.obstacle is Obstacle.TWO_REPORTS and _telling_column(trial.rows):
-            by_preference.append(trial.rows)
+        if trial.obstacle is Obstacle.TWO_REPORTS and _columns_to_choose_in(trial.rows):
+            by_preference.append(trial)
         else:
             others.append(trial)
 
-    questions = []
-    for trials in grouped_by(by_preference, _are_surely_the_same_people):
-        questions.append(_which_is_preferred(trials))
+    questions = [_which_is_preferred(by_preference)] if by_preference else []
     for alike in grouped_by(others, lambda trial: trial.obstacle):
-        questions.append(_about_cells(alike))
+        obstacle = alike[0].obstacle
+        quoted = listed(map(_quoted, alike), 3)
+        text = f"{capitalised(obstacle.trouble)}: {quoted}. {obstacle.remedy}"
+        questions.append(_question(text, rows_of(alike)))
     return questions
 
 
-def _telling_column(rows: Sequence[Entry]) -> Column | None:
-    """The column that best tells rows apart. A remark or a number seldom does."""
-    for column in differing_columns(rows):
-        if column.role in REPORT_ROLES:
-            return column
-        if column.role is not Role.REMARK and not column.is_numeric:
-            return column
-    return None
+def which_outcome(unplaced: Sequence[Entry]) -> Message:
+    """The question for a table with several outcomes, none of which is understood."""
+    outcomes = Column("outcome", Role.OUTCOME, {row: row.outcome for row in unplaced})
+    names = _commonest_first(outcomes)
+    text = (
+        f"No outcome of {_trials_of(unplaced)} is understood as attempts, self-harm, ideation or "
+        f"deaths by suicide: {listed(map(shown, names), _MOST_NAMES)}. To pool them, "
+        f"{_HOW_TO_PLACE}."
+    )
+    if not names:
+        return _question(text, unplaced)
+    text += f" Or choose one, as in --outcome {typed(names[:1])} (in Python, outcome=)."
+    return _question(text, unplaced, "--outcome", names[0])
 
 
-def _are_surely_the_same_people(rows: Sequence[Entry]) -> bool:
-    column = _telling_column(rows)
-    return column is not None and column.role in REPORT_ROLES
+def _which_is_preferred(trials: Sequence[Waiting]) -> Message:
+    """The question for trials whose rows an order of preference would settle."""
+    columns: dict[str, Column] = {}
+    for trial in trials:
+        for column in _columns_to_choose_in(trial.rows):
+            columns.setdefault(column.heading, column).cells.update(column.cells)
+
+    differences, order, has_blanks = [], [], False
+    for column in sorted(columns.values(), key=lambda column: column.precedence):
+        cells = _commonest_first(column)
+        differences.append(f"the column {shown(column.heading)} ({listed(map(shown, cells))})")
+        order += [cell for cell in cells if cell not in order]
+        has_blanks |= not all(column.cells.values())
+
+    rows = rows_of(trials)
+    text = (
+        f"In {_trials_of(rows)}, rows with the same window differ in {listed(differences)}. The "
+        "same young people must count once, so give your order of preference, as in "
+        f"--prefer {typed(order)} (in Python, prefer=[...])."
+    )
+    if any(column.role not in REPORT_ROLES for column in columns.values()):
+        text += (
+            " If any are different young people, give each its own name in the column arm, or in "
+            "the column study if they are different trials."
+        )
+    if has_blanks:
+        return _question(
+            f"{text} Some have blank cells, which must be filled in to be preferred.", rows
+        )
+    return _question(text, rows, "--prefer", *order)
+
+
+def _question(text: str, rows: Iterable[Entry], *options: str) -> Message:
+    return Message(text, Level.PROBLEM, Why.QUESTION, tuple(row.position for row in rows), options)
 
 
 def _columns_to_choose_in(rows: Sequence[Entry]) -> list[Column]:
-    """The column that tells the rows apart, and any that would be needed after it."""
-    column = _telling_column(rows)
-    if column is None:
-        return []
-    needed = [column]
-    for group in column.groups():
-        if obstacle_among(group) is Obstacle.TWO_REPORTS:
-            needed += _columns_to_choose_in(group)
-    return needed
+    """The column that best tells the rows apart, and any that would be needed after it.
+
+    A remark or a number seldom tells rows apart, so there may be none.
+    """
+    for column in differing_columns(rows):
+        if column.role in REPORT_ROLES or not (column.role is Role.REMARK or column.is_numeric):
+            needed = [column]
+            for group in column.groups():
+                if obstacle_among(group) is Obstacle.TWO_REPORTS:
+                    needed += _columns_to_choose_in(group)
+            return needed
+    return []
 
 
-def _commonest_first(columns: Sequence[Column]) -> list[tuple[str, int]]:
-    """The cells of one heading with their numbers of trials, and the usual choice first."""
-    spellings: dict[str, str] = {}
-    trials = set()
-    for column in columns:
-        for row, cell in column.cells.items():
-            if cell:
-                spellings[name_key(cell)] = min(cell, spellings.get(name_key(cell), cell))
-                trials.add((name_key(cell), row.trial))
-    counts = Counter(spellings[key] for key, _ in trials)
-
-    def rank(cell: str) -> tuple:
-        return words_of(cell) not in cell_phrases("usual"), -counts[cell], cell
-
-    return [(cell, counts[cell]) for cell in sorted(counts, key=rank)]
+def _commonest_first(column: Column) -> list[str]:
+    """A column's cells, each in one spelling: the usual choice, and then those of most trials."""
+    ranked = []
+    for rows in column.groups():
+        cell = min(column.cells[row] for row in rows)
+        trials = {row.trial for row in rows}
+        ranked.append((not is_one_of(cell, "usual"), -len(trials), cell))
+    return [cell for _, _, cell in sorted(ranked)]
 
 
-def _which_is_preferred(trials: Sequence[Sequence[Entry]]) -> Question:
-    """One question for all the trials whose rows an order of preference would settle."""
-    rows: list[Entry] = []
-    columns: list[Column] = []
-    for trial in trials:
-        rows += trial
-        columns += _columns_to_choose_in(trial)
-    columns.sort(key=lambda column: (list(Role).index(column.role), column.heading))
-
-    headings, differences, order = [], [], []
-    for same in grouped_by(columns, lambda column: column.heading):
-        cells = _commonest_first(same)
-        held = [f"{shown(cell)} in {counted(number, 'trial')}" for cell, number in cells]
-        if len(trials) == 1:
-            held = [shown(cell) for cell, _ in cells]
-        if not all(all(column.cells.values()) for column in same):
-            held.append("and blank cells, which must be filled in to be preferred")
-        headings.append(same[0].heading)
-        differences.append(f"the column {shown(same[0].heading)} ({listed(held, 8)})")
-        order += [cell for cell, _ in cells]
-    order = list(dict.fromkeys(order))
-
-    text = (
-        f"In {counted(len(trials), 'trial')} ({trials_of(rows)}), rows with the same window differ "
-        f"in {' and in '.join(differences)}. The same young people must count once, so give your "
-        f"order of preference, as in --prefer {typed(order)} (in Python, prefer=[...])."
-    )
-    brief = f"its trial's rows differ in {' and '.join(headings)}"
-    remedy = "Choose with --prefer."
-    if not _are_surely_the_same_people(trials[0]):
-        text += f" {_IF_DIFFERENT_PEOPLE}"
-        remedy += f" {_IF_DIFFERENT_PEOPLE}"
-    if not all(all(column.cells.values()) for column in columns):
-        order = []  # the blank cells could not be chosen
-    return Question(text, tuple(rows), brief, remedy, prefer=tuple(order))
-
-
-def _quoted(trial: Settled) -> str:
+def _quoted(trial: Waiting) -> str:
     """A trial's rows in the user's words: the cells that differ, and the results."""
     columns = [column for column in differing_columns(trial.rows) if not column.is_numeric][:2]
-    if trial.cause is not None:
+    if trial.cause:
         columns = [trial.cause]
 
-    lines = set()
+    lines = []
     for row in trial.rows:
-        cells = []
-        for column in columns:
-            cells.append(f"{column.heading} {shown(column.cells[row])}")
-        if row.has_counts:
-            cells.append(f"{row.exp} against {row.con}")
-        else:
-            cells.append(f"input_row {row.input_row}, whose window and counts were not saved")
-        lines.add(", ".join(cells))
+        cells = [f"{column.heading} {shown(column.cells[row])}" for column in columns]
+        results = f"{row.exp} against {row.con}"
+        if not row.has_counts:
+            results = f"input_row {row.input_row}, whose window and counts were not saved"
+        lines.append(", ".join([*cells, results]))
     quoted = listed(sorted(lines))
-    if trial.obstacle is Obstacle.PERHAPS_SHARES and remark_on_a_split(trial.rows):
-        quoted += f"; with the remark {shown(remark_on_a_split(trial.rows))}"
+    remark = remark_on_a_split(trial.rows)
+    if remark:
+        quoted += f"; with the remark {shown(remark)}"
     return f"{trial.rows[0].study} ({quoted})"
 
 
-def _about_cells(trials: Sequence[Settled]) -> Question:
-    """One question for all the trials that have the same obstacle."""
-    trouble, remedy = _WORDING[trials[0].obstacle or Obstacle.TWO_REPORTS]
-    rows: list[Entry] = []
-    for trial in trials:
-        rows += trial.rows
-    text = f"{trouble}: {listed([_quoted(trial) for trial in trials], 3)}. {remedy}"
-    return Question(text, tuple(rows), trouble[0].lower() + trouble[1:], remedy)
+def _trials_of(rows: Iterable[Entry]) -> str:
+    return listed(sorted(row.study for row in rows))
+
+
+def typed(words: Iterable[str]) -> str:
+    """Words as they would be typed in a terminal, in quotation marks where they need them."""
+    quoted = []
+    for word in words:
+        if re.fullmatch(r"[\w.,/:=+-]+", word):
+            quoted.append(word)
+        elif re.search(r'["$`!\\]', word):
+            quoted.append(shlex.quote(word))
+        else:
+            quoted.append(f'"{word}"')
+    return " ".join(quoted)
+
+
+# Remarks.
+
+
+def remarks_on(
+    comparisons: Sequence[Comparison],
+    fates: Mapping[Entry, Fate],
+    missed: Sequence[Entry] = (),
+) -> list[Message]:
+    """The warnings and notes on these comparisons, given the fates of the other rows."""
+    rows = rows_of(comparisons)
+    findings = [
+        *_on_rows_used(rows),
+        *_on_rows_left_out(rows, fates),
+        *_within_trials(comparisons),
+        *_between_trials(rows),
+        *_sums_of_neighbours(rows),
+    ]
+    findings += [(Remark.MISSED, _with_outcome(row)) for row in missed]
+
+    messages = []
+    for remark in Remark:
+        names = sorted(name for found, name in findings if found is remark)
+        if names:
+            level = Level.NOTE if remark in _NOTES else Level.WARNING
+            text = remark.format(listed(names, _MOST_NAMES))
+            messages.append(Message(text, level, remark.name.lower()))
+    return messages
+
+
+def _with_outcome(row: Entry) -> str:
+    return f"{row.study} ({shown(row.outcome_name)})"
+
+
+def _on_rows_used(rows: Sequence[Entry]) -> Findings:
+    """Made-up numbers, a cell that says "excluded", and which way is taken to be better."""
+    for row in rows:
+        if row.made_up:
+            yield Remark.MADE_UP, row.study
+        if any(is_one_of(cell, "excluded") for cell in row.texts.values()):
+            yield Remark.MARKED, row.study  # under an unknown heading, it may be said of patients
+        if row.higher_is_better:
+            yield Remark.TURNED, _with_outcome(row)
+        if row.has_direction or (row.meaning.kind and not row.meaning.is_good):
+            continue
+        if row.outcome_name:
+            yield Remark.UNKNOWN, shown(row.outcome_name)
+        else:
+            yield Remark.DIRECTION, row.study
+
+
+def _on_rows_left_out(rows: Sequence[Entry], fates: Mapping[Entry, Fate]) -> Findings:
+    """Rows that the user marked, and rows that lost to another yet may hold other young people."""
+    pooled = {own[0].trial: own for own in grouped_by(rows, lambda row: row.trial)}
+    for gone, fate in fates.items():
+        if fate.code is Why.EXCLUDED:
+            yield Remark.EXCLUDED, f"{gone.study} ({fate.reason})"
+        if fate.code is Why.OTHER_WINDOW:
+            yield Remark.WINDOW, fate.reason
+
+        own = pooled.get(gone.trial)
+        if own and fate.code in (Why.OTHER_OUTCOME, Why.OTHER_WINDOW, Why.NOT_PREFERRED):
+            name, arms = arm_name(gone), set(map(arm_name, own))
+            is_later = gone.years > own[0].years and gone.outcome_key == own[0].outcome_key
+            if name and all(arms) and name not in arms:
+                yield Remark.OTHER_ARMS, f"{gone.study}, {gone.arm or name[0]}"
+            elif is_later and gone.con.n > _GROWTH * sum(row.con.n for row in own):
+                yield Remark.LARGER_LATER, gone.study
+
+
+def _within_trials(comparisons: Sequence[Comparison]) -> Findings:
+    """Trials in which some young people may still count twice."""
+    for first, *others in grouped_by(comparisons, lambda comparison: comparison.study):
+        rows, split = first.rows, stated_split(first.rows)
+        if others:
+            yield Remark.INDEPENDENT, first.study
+        elif split == "yes":
+            continue
+        elif has_unnamed_arms(rows):
+            yield Remark.UNNAMED_ARMS, first.study
+        elif not split and len({row.exp_figures for row in rows}) < len(first.arms):
+            yield Remark.EQUAL_ARMS, first.study
+        elif len(first.controls) > 1 and not has_named_controls(rows):
+            yield Remark.ADDED_UP, f"{first.study} ({first.con})"
+
+
+def _between_trials(rows: Sequence[Entry]) -> Findings:
+    """Trials of different names that may be one: lettered arms, or two papers on one trial."""
+    suspects = []
+    for names in grouped_by({row.study for row in rows}, _without_report):
+        if len(names) > 1:
+            suspects += names
+
+    rows = sorted(rows, key=lambda row: (row.trial, str(row.exp_figures)))
+    unequal = [row for row in rows if row.has_counts and row.exp.n != row.con.n]
+    groups = grouped_by(rows, lambda row: row.con_figures)
+    groups += grouped_by(unequal, lambda row: (row.exp.n, row.con.n))
+    for same in groups:
+        for first, second in combinations(same[:_MOST_COMPARED], 2):
+            if first.trial != second.trial and _look_alike(first, second):
+                suspects += first.study, second.study
+    for name in suspects:
+        yield Remark.NAMESAKES, name
+
+
+def _without_report(name: str) -> str:
+    """The key of a trial's name, less such words as "per protocol" or "(12 months)"."""
+    head, bracket, aside = name.rpartition("(")
+    return without_analysis(head if bracket and meaning_of(aside).names_nothing else name)
+
+
+def _look_alike(first: Entry, second: Entry) -> bool:
+    """Whether rows have the same figures in arms of unequal size, or names that are alike."""
+    are_twins = first.exp_figures == second.exp_figures and first.con_figures == second.con_figures
+    return (
+        (are_twins and first.exp.n != first.con.n)
+        or words_of(first.study)[:1] == words_of(second.study)[:1]
+        or difflib.SequenceMatcher(None, first.trial, second.trial).ratio() > _ALIKE
+    )
+
+
+def _sums_of_neighbours(rows: Sequence[Entry]) -> Findings:
+    """Rows whose four counts add up a run of two or more rows just above or just below them."""
+    rows = [row for row in rows if row.measure == "proportion" and row.has_counts]
+    for in_order in (rows, rows[::-1]):
+        so_far = np.zeros(4)
+        rows_that_make = {}  # for each running total, the number of rows in it
+        for number, row in enumerate(in_order):
+            counts = row.exp.events, row.exp.n, row.con.events, row.con.n
+            start_of_run = rows_that_make.get(tuple(so_far - counts), number)
+            if number - start_of_run > 1:
+                yield Remark.SUM, row.label
+            rows_that_make[tuple(so_far)] = number
+            so_far += counts
+
+
+def clusters_not_allowed_for(comparisons: Sequence[Comparison]) -> list[str]:
+    """A warning of trials with a cell such as an ICC, for results that show no notes of a fit."""
+    unadjusted = rows_of(one for one in comparisons if one.design_effect == 1)
+    rows = [row for row in unadjusted if sign_of_clusters(row.texts)]
+    if not rows:
+        return []
+    heading = min(sign_of_clusters(row.texts) for row in rows)
+    return [
+        f"The column {shown(heading)} suggests clusters in {_trials_of(rows)}. They are not "
+        "allowed for, so the interval may be too narrow. Give a column design_effect."
+    ]
 
 
 def refuse_repeated_arms(comparisons: Sequence[Comparison]) -> None:
@@ -367,8 +392,7 @@ def refuse_repeated_arms(comparisons: Sequence[Comparison]) -> None:
     repeated = []
     for comparison in comparisons:
         if len(comparison.arms) < len(comparison.rows):
-            controls = sorted(str(control.results) for control in comparison.controls)
-            repeated.append(f"{comparison.study} ({' and '.join(controls)} make {comparison.con})")
+            repeated.append(f"{comparison.study} (whose controls make {comparison.con})")
     if repeated:
         raise InputError(
             "two-stage pooling takes each row's own effect, so an arm that stands against two "

@@ -1,245 +1,43 @@
-"""Cells of the user's own columns that speak against pooling a row as it stands.
+"""The steps that are the same for every analysis of a table. See "Checking a table".
 
-A column is otherwise only carried to the output, but not if it says "excluded", "change score" or
-"higher is better". The words are in ``data/vocabulary/roles.toml``. See "Checking a table".
-
-Rows that are no results of their own: baseline rows, copies and totals.
-
-None is found by its place in the table. See "Checking a table".
-
-Which family of outcomes each row belongs to, if any. See "Checking a table".
+First, rows go that the user has excluded, or that are no results of their own: baseline rows,
+copies and totals. None is found by its place in the table. Then each row that is left is placed in
+a family of outcomes, if it can be.
 """
 
+import math
 import re
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from ...errors import shown
-from ...messages import counted, grouped_by, listed
+from ...messages import grouped_by
 from ...study.cells import is_number
-from ...study.names import is_total, name_key, phrases_in, words_of
-from ...study.outcomes import (
-    FAMILIES,
-    OTHER,
-    Kind,
+from ...study.names import is_total, name_key, words_of
+from ...study.outcomes import FAMILIES, OTHER, Kind, family_of
+from ...study.row import Arm
+from ...study.studies import LEFT_OUT, Fate
+from ..reading.records import Why
+from .entries import (
+    CELL_WORDS,
+    Entry,
     Role,
-    cell_phrases,
-    family_of,
-    meaning_of,
-    role_of,
+    added,
+    differ,
+    is_one_of,
+    leave_out,
+    own_columns,
+    remaining,
 )
-from .entries import Entry, LeftOut, Question, Why, is_sum, leave_out, remaining, trials_of, typed
-from .people import Column, Obstacle
-
-
-def excluded_by_the_user(entries: Sequence[Entry]) -> list[LeftOut]:
-    """Rows with no under a heading such as "Include?", or with yes under one such as "Exclude"."""
-    gone: dict[Entry, LeftOut] = {}
-    for column in _columns(entries, (Role.INCLUDE, Role.EXCLUDE, Role.STATUS)):
-        # A column "Excluded" that holds 0, 1 and 7 counts young people, and does not say yes.
-        answers = {words_of(cell) for cell in column.cells.values() if is_number(cell)}
-        holds_counts = not answers <= cell_phrases("yes") | cell_phrases("no")
-        for entry, cell in column.cells.items():
-            if not holds_counts and _excludes(column.role, cell):
-                reason = f"the column {shown(column.heading)} says {shown(cell)}"
-                gone.setdefault(entry, LeftOut(entry, Why.EXCLUDED, reason))
-    return list(gone.values())
-
-
-def _columns(rows: Sequence[Entry], roles: Collection[Role]) -> list[Column]:
-    """The rows' own columns that have one of these roles, in the order of the alphabet."""
-    headings: set[str] = set()
-    for row in rows:
-        headings.update(row.texts)
-    columns = []
-    for heading in sorted(headings):
-        if role_of(heading) in roles:
-            cells = {row: row.texts.get(heading, "") for row in rows}
-            columns.append(Column(heading, role_of(heading), cells))
-    return columns
-
-
-def _excludes(role: Role, cell: str) -> bool:
-    words = words_of(cell)
-    if words[:1] in cell_phrases("excluded"):
-        return True
-    if role is Role.INCLUDE:
-        return words in cell_phrases("no")
-    return role is Role.EXCLUDE and words in cell_phrases("yes")
-
-
-def says_excluded(entry: Entry) -> bool:
-    """Whether any cell is "excluded". Under an unknown heading, that may be said of patients."""
-    return any(words_of(cell) in cell_phrases("excluded") for cell in entry.texts.values())
-
-
-def doubt_about_direction(rows: Sequence[Entry]) -> tuple[Obstacle, Column] | None:
-    """A column that says the rows' figures may run the other way, if the user has not said."""
-    untold = [row for row in rows if not (row.higher_is_better or row.says_higher_is_worse)]
-    for column in _columns(rows, list(Role)):
-        if any(_says_change(row, column.cells[row]) for row in untold):
-            return Obstacle.CHANGE_SCORE, column
-        if any(_says_good(row, column.cells[row]) for row in untold):
-            return Obstacle.GOOD_OUTCOME, column
-    return None
-
-
-def _says_change(row: Entry, cell: str) -> bool:
-    is_own_outcome = row.meaning.kind is None  # its direction is said to be assumed anyway
-    return (
-        row.measure == "score" and not is_own_outcome and words_of(cell) in cell_phrases("change")
-    )
-
-
-def _says_good(row: Entry, cell: str) -> bool:
-    if phrases_in(words_of(cell), cell_phrases("higher_is_better")):
-        return True
-    # "No self-harm" may describe those who were enrolled, but not if most of them had the event.
-    most_had_it = 2 * (row.exp.events + row.con.events) > row.exp.n + row.con.n
-    return (most_had_it or row.measure == "score") and meaning_of(cell, row.measure).is_good
-
 
 _MOST_PARTS = 12  # among more rows than this, some would add up to any other by chance
 _MOST_SUSPECTS = 20
+_ROUNDING = 0.005  # of a mean: a printed total may differ by so much from its parts' mean
 _YEAR = re.compile(r"(19|20)\d\d")
 _WORDS_OF_A_TOTAL = {"total", "overall", "pooled", "combined", "trials", "studies"}
-
-
-def surplus_rows(entries: Sequence[Entry]) -> list[LeftOut]:
-    """Every row that would count young people who are counted elsewhere, or count no result."""
-    gone = leave_out(_baseline_rows(entries), Why.BASELINE, "measured before the intervention")
-    for same in grouped_by(remaining(entries, gone), _contents):
-        gone += copies_among(same)
-
-    named = [entry for entry in remaining(entries, gone) if is_total(entry.study)]
-    gone += _as_totals(named)
-    gone += _as_totals(_totals_of_trials(remaining(entries, gone)))
-    for rows in grouped_by(remaining(entries, gone), lambda row: (row.trial, row.what_and_when)):
-        gone += _totals_within_a_trial(rows)
-    return gone
-
-
-def _as_totals(entries: Sequence[Entry]) -> list[LeftOut]:
-    return leave_out(entries, Why.TOTAL, "a total of other rows")
-
-
-def _baseline_rows(entries: Sequence[Entry]) -> list[Entry]:
-    """Rows that say "baseline" in a column of time, or in any column that varies in their arm."""
-    found = []
-    for rows in grouped_by(entries, lambda row: (row.trial, name_key(row.arm), row.outcome_key)):
-        headings: set[str] = set()
-        for row in rows:
-            headings.update(row.extra)
-        for heading in headings:
-            role = role_of(heading)
-            if role is Role.TIME or (role is Role.UNKNOWN and len(rows) > 1):
-                before = [row for row in rows if _says_baseline(row, heading)]
-                if role is Role.TIME or len(before) < len(rows):
-                    found += before
-    return list(dict.fromkeys(found))
-
-
-def _says_baseline(row: Entry, heading: str) -> bool:
-    return words_of(row.texts.get(heading, "")) in cell_phrases("baseline")
-
-
-def _contents(entry: Entry) -> tuple:
-    """Equal for rows that say the same of the same young people."""
-    roles = (Role.ARM, Role.CONTROL, Role.ANALYSIS, Role.TIME, Role.INSTRUMENT, Role.RATER)
-    names = tuple(entry.says(role) for role in roles)
-    figures = (entry.exp_figures, entry.con_figures, entry.higher_is_better)
-    return entry.trial, name_key(entry.arm), entry.what_and_when, figures, names
-
-
-def copies_among(same: Sequence[Entry]) -> list[LeftOut]:
-    """All but one of some rows with the same results. The one that says most is kept."""
-    if len(same) == 1:
-        return []
-
-    def fullest_first(entry: Entry) -> tuple:
-        cells = sorted(entry.texts.items())
-        return -entry.design_effect, -len(cells), cells, entry.outcome, entry.position
-
-    kept, *copies = sorted(same, key=fullest_first)
-    gone = []
-    for copy in copies:
-        which = "an earlier" if kept.position < copy.position else "a later"
-        gone.append(LeftOut(copy, Why.COPY, f"a copy of {which} row"))
-    return gone
-
-
-def _sets_of_size(n: float, rows: Sequence[Entry]) -> list[list[Entry]]:
-    """Every set of two or more of the rows whose experimental arms hold ``n`` in all."""
-    smaller = [row for row in rows if row.exp.n < n]
-    if len(smaller) > _MOST_PARTS:
-        return []
-    sets: list[tuple[float, list[Entry]]] = [(0, [])]
-    for row in smaller:
-        for size, members in list(sets):
-            if size + row.exp.n <= n:
-                sets.append((size + row.exp.n, [*members, row]))
-    return [members for size, members in sets if size == n]
-
-
-def _adds_up(whole: Entry, parts: Sequence[Entry]) -> bool:
-    """Whether both arms of a row are the sums of those of other rows."""
-    exp_adds_up = is_sum(whole.exp, [part.exp for part in parts])
-    return exp_adds_up and is_sum(whole.con, [part.con for part in parts])
-
-
-def _totals_of_trials(entries: Sequence[Entry]) -> list[Entry]:
-    """Rows that add up other trials, under a name that does not look like a trial's."""
-    rows = [entry for entry in entries if entry.measure == "proportion" and entry.has_counts]
-    totals = []
-    for group in [rows, *grouped_by(rows, lambda row: row.what_and_when)]:
-        undated = [row for row in group if not _YEAR.search(row.study)]
-        everyone = sum(row.exp.n for row in group)
-        fewest_rows = 3 if len(undated) == 1 else 4
-        for row in undated:
-            is_half = len(group) >= fewest_rows and 2 * row.exp.n == everyone
-            if is_half and _adds_up(row, [other for other in group if other is not row]):
-                totals.append(row)
-
-        hinted = [row for row in group if _WORDS_OF_A_TOTAL.intersection(words_of(row.study))]
-        suspects = hinted + undated if 2 * len(undated) < len(group) else hinted
-        if len(suspects) > _MOST_SUSPECTS:
-            continue
-        for row in suspects:
-            fewest_parts = 2 if row in hinted else 3
-            others = [other for other in group if other.trial != row.trial]
-            for parts in _sets_of_size(row.exp.n, others):
-                if len(parts) >= fewest_parts and _adds_up(row, parts):
-                    totals.append(row)
-    return list(dict.fromkeys(totals))
-
-
-def _ways_to_make(whole: Entry, rows: Sequence[Entry]) -> list[list[Entry]]:
-    """The sets of a trial's rows that make this one, with a control that is shared or added."""
-    ways = []
-    for parts in _sets_of_size(whole.exp.n, rows):
-        share_its_control = all(part.con_figures == whole.con_figures for part in parts)
-        are_its_arms = share_its_control and is_sum(whole.exp, [part.exp for part in parts])
-        if are_its_arms or _adds_up(whole, parts):
-            ways.append(parts)
-    return ways
-
-
-def _totals_within_a_trial(rows: Sequence[Entry]) -> list[LeftOut]:
-    """A total goes if its parts are named arms. Otherwise the parts go, and the total stays."""
-    if not 2 < len(rows) <= 2 * _MOST_PARTS:
-        return []
-    gone: dict[Entry, LeftOut] = {}
-    for whole in sorted(rows, key=lambda row: (row.exp.n, row.exp_figures)):
-        ways = _ways_to_make(whole, [row for row in rows if row not in gone])
-        if len(ways) == 1 and len({part.arm for part in ways[0]} - {""}) == len(ways[0]):
-            gone[whole] = _as_totals([whole])[0]
-            continue
-        for parts in ways:
-            for part in parts:
-                gone[part] = LeftOut(part, Why.PART, "a part of a row that is pooled whole")
-    return list(gone.values())
+_ROLES_OF_NAMES = (Role.ARM, Role.CONTROL, Role.ANALYSIS, Role.TIME, Role.INSTRUMENT, Role.RATER)
+_A_TOTAL = Fate(LEFT_OUT, Why.TOTAL, "a total of other rows")
 
 
 class PlacedBy(Enum):
@@ -260,137 +58,211 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Placing:
-    """The place of each row that has one, and the rows that have none."""
+class Screened:
+    """The place of each row that has one, in the table's order, and the fate of every other."""
 
     places: dict[Entry, Place]
-    left_out: list[LeftOut]
+    fates: dict[Entry, Fate]
+
+    @property
+    def analyses(self) -> list[tuple[str, str]]:
+        """Each family and measure of which some row is placed."""
+        found = {(place.family, row.measure) for row, place in self.places.items()}
+        return sorted(found, key=lambda pair: (FAMILIES.index(pair[0]), pair[1]))
 
 
-def _understood_kind(entry: Entry) -> Kind | None:
-    """The kind of the row's outcome, unless it is a good one whose figures were not turned."""
-    if entry.meaning.is_good and not entry.higher_is_better:
-        return None
-    return entry.meaning.kind
+def screen_rows(rows: Sequence[Entry], fates: dict[Entry, Fate], chosen: set[str]) -> Screened:
+    """Screen the rows that have no fate yet. ``chosen`` has the keys of any outcomes chosen."""
+    for step in (_excluded, _baselines, _copies, _named_totals, _totals_of_trials, _wholes):
+        fates = fates | step(remaining(rows, fates))
+    return _placed(remaining(rows, fates), fates, chosen)
 
 
-def fitted_family(entry: Entry) -> str:
-    """The family that a row has if it is pooled at all, unless the user gives it another."""
-    kind = entry.meaning.kind
-    return kind.family if kind else family_of("", entry.measure)
+# Rows that are no results.
 
 
-def _stated_for_each_outcome(entries: Sequence[Entry]) -> dict[str, str]:
-    """A family stated in one row of an outcome holds for its other rows, if none disagrees."""
-    stated = {}
-    for rows in grouped_by(entries, lambda entry: entry.outcome_key):
-        families = {row.stated_family for row in rows} - {""}
-        if rows[0].outcome and len(families) == 1:
-            stated[rows[0].outcome_key] = families.pop()
-    return stated
+def _excluded(rows: Sequence[Entry]) -> dict[Entry, Fate]:
+    """Rows with no under a heading such as "Include?", or with yes under one such as "Exclude"."""
+    fates: dict[Entry, Fate] = {}
+    for column in own_columns(rows):
+        if column.role not in (Role.INCLUDE, Role.EXCLUDE, Role.STATUS):
+            continue
+        # A column "Excluded" that holds 0, 1 and 7 counts young people, and does not say yes.
+        numbers = filter(is_number, column.cells.values())
+        if not all(is_one_of(cell, "yes") or is_one_of(cell, "no") for cell in numbers):
+            continue
+        for row, cell in column.cells.items():
+            if (
+                words_of(cell)[:1] in CELL_WORDS["excluded"]
+                or (column.role is Role.INCLUDE and is_one_of(cell, "no"))
+                or (column.role is Role.EXCLUDE and is_one_of(cell, "yes"))
+            ):
+                reason = f"the column {shown(column.heading)} says {shown(cell)}"
+                fates.setdefault(row, Fate(LEFT_OUT, Why.EXCLUDED, reason))
+    return fates
 
 
-def place_rows(entries: Sequence[Entry], chosen: Sequence[str] = ()) -> Placing:
+def _baselines(rows: Sequence[Entry]) -> dict[Entry, Fate]:
+    """Rows that say "baseline" in a column of time, or in any column that varies in their arm."""
+    found = []
+    for arm in grouped_by(rows, lambda row: (row.trial, name_key(row.arm), row.outcome_key)):
+        for column in own_columns(arm):
+            before = [row for row in arm if is_one_of(column.cells[row], "baseline")]
+            if column.role is Role.TIME or (column.role is Role.UNKNOWN and before != arm):
+                found += before
+    return leave_out(found, Why.BASELINE, "measured before the intervention")
+
+
+def _copies(rows: Sequence[Entry]) -> dict[Entry, Fate]:
+    """Rows that say the same as another, of the same young people."""
+
+    def contents(row: Entry) -> tuple:
+        figures = row.exp_figures, row.con_figures, row.higher_is_better
+        names = name_key(row.arm), *map(row.says, _ROLES_OF_NAMES)
+        return row.trial, row.what_and_when, figures, names
+
+    fates = {}
+    for same in grouped_by(rows, contents):
+        fates |= copies_among(same)
+    return fates
+
+
+def copies_among(same: Sequence[Entry]) -> dict[Entry, Fate]:
+    """All but one of some rows with the same results. The one that says most is kept."""
+
+    def fullest_first(row: Entry) -> tuple:
+        cells = sorted(row.texts.items())
+        return -row.design_effect, -len(cells), cells, row.outcome, row.position
+
+    return leave_out(sorted(same, key=fullest_first)[1:], Why.COPY, "a copy of another row")
+
+
+def _named_totals(rows: Sequence[Entry]) -> dict[Entry, Fate]:
+    return {row: _A_TOTAL for row in rows if is_total(row.study)}
+
+
+def _totals_of_trials(rows: Sequence[Entry]) -> dict[Entry, Fate]:
+    """Rows that add up other trials, under a name that does not look like a trial's."""
+    rows = [row for row in rows if row.measure == "proportion" and row.has_counts]
+    fates = {}
+    for group in [rows, *grouped_by(rows, lambda row: row.what_and_when)]:
+        undated = [row for row in group if not _YEAR.search(row.study)]
+        everyone = sum(row.exp.n for row in group)
+        fewest_rows = 3 if len(undated) == 1 else 4
+        for row in undated:
+            is_half = len(group) >= fewest_rows and 2 * row.exp.n == everyone
+            if is_half and _adds_up(row, [other for other in group if other is not row]):
+                fates[row] = _A_TOTAL
+
+        hinted = [row for row in group if _WORDS_OF_A_TOTAL.intersection(words_of(row.study))]
+        suspects = hinted + undated if 2 * len(undated) < len(group) else hinted
+        if len(suspects) > _MOST_SUSPECTS:
+            continue
+        for row in suspects:
+            others = [other for other in group if other.trial != row.trial]
+            for parts in _sets_of_size(row.exp.n, others):
+                if (row in hinted or len(parts) > 2) and _adds_up(row, parts):
+                    fates[row] = _A_TOTAL
+    return fates
+
+
+def _wholes(rows: Sequence[Entry]) -> dict[Entry, Fate]:
+    """Within a trial, a total goes if its parts are named arms. Otherwise its parts go."""
+    fates: dict[Entry, Fate] = {}
+    for same in grouped_by(rows, lambda row: (row.trial, row.what_and_when)):
+        if len(same) > 2 * _MOST_PARTS:
+            continue
+        for whole in sorted(same, key=lambda row: (row.exp.n, str(row.exp_figures))):
+            ways = []
+            for parts in _sets_of_size(whole.exp.n, remaining(same, fates)):
+                if _adds_up(whole, parts, may_share_control=True):
+                    ways.append(parts)
+            if len(ways) == 1 and len({part.arm for part in ways[0]} - {""}) == len(ways[0]):
+                fates[whole] = _A_TOTAL
+                continue
+            for parts in ways:
+                fates |= leave_out(parts, Why.PART, "a part of a row that is pooled whole")
+    return fates
+
+
+def _sets_of_size(n: float, rows: Sequence[Entry]) -> list[list[Entry]]:
+    """Every set of two or more of the rows whose experimental arms hold ``n`` in all."""
+    smaller = [row for row in rows if row.exp.n < n]
+    if len(smaller) > _MOST_PARTS:
+        return []
+    sets: list[tuple[float, list[Entry]]] = [(0, [])]
+    for row in smaller:
+        for size, members in list(sets):
+            if size + row.exp.n <= n:
+                sets.append((size + row.exp.n, [*members, row]))
+    return [members for size, members in sets if size == n]
+
+
+def _adds_up(whole: Entry, parts: Sequence[Entry], may_share_control: bool = False) -> bool:
+    """Whether both arms of a row are the sums of those of other rows."""
+    if not is_sum(whole.exp, [part.exp for part in parts]):
+        return False
+    if may_share_control and all(part.con_figures == whole.con_figures for part in parts):
+        return True
+    return is_sum(whole.con, [part.con for part in parts])
+
+
+def is_sum(whole: Arm, parts: Sequence[Arm]) -> bool:
+    """Whether a group's results are those of these groups together."""
+    together = added(parts)
+    same_mean = math.isclose(together.mean, whole.mean, rel_tol=_ROUNDING, abs_tol=0.05)
+    return together.n == whole.n and (together.events == whole.events or same_mean)
+
+
+# The family of each row.
+
+
+def _placed(rows: Sequence[Entry], fates: dict[Entry, Fate], chosen: set[str]) -> Screened:
     """Place each row by the user's word, by its outcome's name, or as the table's one outcome."""
-    chosen_keys = {name_key(name) for name in chosen}
-    stated = _stated_for_each_outcome(entries)
-    places, left_out, unplaced = {}, [], []
-    for entry in entries:
-        kind = _understood_kind(entry)
-        family = entry.stated_family
-        if kind is None:
-            family = family or stated.get(entry.outcome_key, "")
+    stated = {}  # a family stated in one row of an outcome holds for the rest, if none disagrees
+    for same in grouped_by(rows, lambda row: row.outcome_key):
+        families = {row.stated_family for row in same} - {""}
+        if same[0].outcome and len(families) == 1:
+            stated[same[0].outcome_key] = families.pop()
 
-        if chosen and entry.outcome_key not in chosen_keys:
-            left_out.append(LeftOut(entry, Why.NOT_CHOSEN, "not the outcome chosen"))
-        elif kind is not None and family in ("", OTHER, kind.family):
-            places[entry] = Place(kind.family, kind, PlacedBy.NAME)
+    places = {}
+    for row in rows:
+        kind = row.meaning.kind
+        if row.meaning.is_good and not row.higher_is_better:
+            kind = None  # a good outcome, whose figures were not turned round
+        family = row.stated_family or stated.get(row.outcome_key)
+
+        if chosen and row.outcome_key not in chosen:
+            fates[row] = Fate(LEFT_OUT, Why.NOT_CHOSEN, "not the outcome chosen")
+        elif kind and row.stated_family in ("", OTHER, kind.family):
+            places[row] = Place(kind.family, kind, PlacedBy.NAME)
         elif family in FAMILIES:
-            places[entry] = Place(family, None, PlacedBy.USER)
-        elif len(chosen_keys) > 1:
-            places[entry] = Place(fitted_family(entry), None, PlacedBy.USER)
+            places[row] = Place(family, None, PlacedBy.USER)
+        elif len(chosen) > 1:
+            places[row] = Place(fitted_family(row), None, PlacedBy.USER)
         elif family == OTHER and not chosen:
-            left_out.append(LeftOut(entry, Why.NOT_CHOSEN, "its outcome_family is 'other'"))
+            fates[row] = Fate(LEFT_OUT, Why.NOT_CHOSEN, "its outcome_family is 'other'")
         else:
-            unplaced.append(entry)
+            places[row] = Place(fitted_family(row), None, PlacedBy.OWN_NAME)
 
-    open_families = _families_with_one_outcome(places, unplaced)
-    for entry in unplaced:
-        if fitted_family(entry) in open_families:
-            places[entry] = Place(fitted_family(entry), None, PlacedBy.OWN_NAME)
-        else:
-            left_out.append(LeftOut(entry, Why.NOT_UNDERSTOOD, _not_understood(entry)))
-    return Placing(places, left_out)
-
-
-def _families_with_one_outcome(places: dict[Entry, Place], unplaced: Sequence[Entry]) -> set[str]:
-    """The families in which rows that are not placed can be taken for nothing else.
-
-    That is so if the table has one outcome, or if none of the family's rows names any.
-    """
-    has_one_outcome = len({entry.outcome_key for entry in [*places, *unplaced]}) == 1
-    families = set(FAMILIES)
-    for entry, place in places.items():
-        if entry.outcome or place.by is PlacedBy.NAME:
-            families.discard(place.family)
-    for entry in unplaced:
-        if entry.outcome and not has_one_outcome:
-            families.discard(fitted_family(entry))
-    return families
+    # A row keeps its own name's place only if it can be taken for nothing else. That is so if the
+    # table has one outcome, or if none of the family's rows names any.
+    has_one_outcome = not differ(places, lambda row: row.outcome_key)
+    named = set()
+    for row, place in places.items():
+        is_the_only_name = place.by is PlacedBy.OWN_NAME and has_one_outcome
+        if place.by is PlacedBy.NAME or (row.outcome and not is_the_only_name):
+            named.add(place.family)
+    for row, place in list(places.items()):
+        if place.by is PlacedBy.OWN_NAME and place.family in named:
+            reason = f"the outcome {shown(row.outcome_name)} is not understood"
+            if not row.outcome_name:
+                reason = "it names no outcome, though other rows do"
+            fates[row] = Fate(LEFT_OUT, Why.NOT_UNDERSTOOD, reason)
+            del places[row]
+    return Screened(places, fates)
 
 
-def name_of_outcome(entry: Entry) -> str:
-    """A row's outcome in the user's words, which may be those for its instrument."""
-    if entry.instrument and meaning_of(entry.outcome, entry.measure).names_nothing:
-        return entry.instrument
-    return entry.outcome
-
-
-def _not_understood(entry: Entry) -> str:
-    if not name_of_outcome(entry):
-        return "it names no outcome, though other rows do"
-    return f"the outcome {shown(name_of_outcome(entry))} is not understood"
-
-
-def how_to_place(entries: Sequence[Entry]) -> str:
-    """What the user can write so that rows that are not understood are pooled."""
-    advice = "write behaviour, ideation or deaths in a column outcome_family"
-    if all(not entry.outcome for entry in entries):
-        advice = f"name the outcome, or {advice}"
-    return f"{advice} (and yes in a column higher_is_better, if more of it is better)"
-
-
-def which_outcome(unplaced: Sequence[Entry]) -> Question:
-    """The question for a table with several outcomes, none of which is understood."""
-    spellings: dict[str, str] = {}
-    for name in sorted(entry.outcome for entry in unplaced):
-        spellings.setdefault(name_key(name), name)
-    counts = Counter(spellings[entry.outcome_key] for entry in unplaced if entry.outcome)
-    names = sorted(counts, key=lambda name: (-counts[name], name))
-    held = [f"{shown(name)} ({counted(counts[name], 'row')})" for name in names]
-    flag = (
-        f" Choose one, as in --outcome {typed(names[:1])} (in Python, outcome=)." if names else ""
-    )
-    text = (
-        f"No outcome of {trials_of(unplaced)} is understood as attempts, self-harm, ideation or "
-        f"deaths by suicide: {listed(held, 20)}.{flag} To pool several, {how_to_place(unplaced)}."
-    )
-    remedy = "Choose one with --outcome, or fill in a column outcome_family."
-    commonest = names[0] if names else ""
-    return Question(text, tuple(unplaced), "no outcome is understood", remedy, outcome=commonest)
-
-
-def direction_assumed(entries: Sequence[Entry]) -> str:
-    """A sentence on which way is better, for pooled rows whose outcome does not say."""
-    names = sorted({shown(name_of_outcome(entry)) for entry in entries if name_of_outcome(entry)})
-    if len(names) > 1:
-        opening = f"The outcomes {listed(names)} are not understood"
-    elif names:
-        opening = f"The outcome {names[0]} is not understood"
-    else:
-        opening = "No outcome is named"
-    if all(entry.measure == "score" for entry in entries):
-        assumed = "a higher score is taken to be worse"
-    else:
-        assumed = "more of it is taken to be worse"
-    return f"{opening}, so {assumed}. If it is better, write yes in a column higher_is_better."
+def fitted_family(row: Entry) -> str:
+    """The family that a row has if it is pooled at all, unless the user gives it another."""
+    return family_of(row.outcome, row.measure, row.instrument)
