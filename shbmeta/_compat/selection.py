@@ -6,9 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from ..estimation.rows import effect_rows
-from ..review.choosing.choice import decide, doubts_about, screen
-from ..review.choosing.entries import RowsWait, entries_of_rows, nothing_to_pool
-from ..review.choosing.people import every_comparison
+from ..messages import Level, texts_of
+from ..review.choosing.choice import Selection, decide, nothing_to_pool, screen
+from ..review.choosing.entries import entries_of_rows, every_comparison
+from ..review.choosing.questions import remarks_on
 from ..study.names import name_key
 from .records import Record, records
 
@@ -20,7 +21,7 @@ def candidates(table: pd.DataFrame) -> list[Record]:
         row.label, row.reason, row.counted = entry.label, "", entry.has_counts
         row.trial, row.arm_key = entry.trial, name_key(entry.arm)
         row.outcome_key, row.kind = entry.outcome_key, entry.what_and_when
-        row.exp, row.con = entry.exp_figures, entry.con_figures
+        row.exp, row.con = str(entry.exp_figures), str(entry.con_figures)
         if entry.meaning.kind is not None and not entry.stated_family:
             row.outcome_family = entry.meaning.kind.family
         row.entry = entry
@@ -41,20 +42,21 @@ def choose(
 ) -> str:
     """Give a ``reason`` to each row that must go, and return the family of outcomes that stays."""
     record_of = {row.entry: row for row in rows}
-    screened = screen(list(record_of), outcome)
-    of_the_family = decide(screened, family=family, every_row=True).rows
+    selection = Selection.of(family, outcome, every_row=every_row)
+    screened = screen(list(record_of), selection)
+    of_the_family = decide(screened, replace(selection, every_row=True)).rows
     reasons: dict[int, str] = {}
     for row, reason in unusable([record_of[entry] for entry in of_the_family]):
         if reason:
             reasons.setdefault(row.position, reason)
 
-    choice = decide(screened, unusable=reasons, family=family, every_row=every_row)
+    choice = decide(screened, selection, unusable=reasons)
     if choice.questions:
-        raise RowsWait(*(question.text for question in choice.questions))
+        choice.or_refuse()
     for entry in choice.rows:
         record_of[entry].reason, record_of[entry].study = "", entry.study
-    for gone in choice.left_out:
-        record_of[gone.entry].reason = gone.reason
+    for entry, fate in choice.fates.items():
+        record_of[entry].reason = fate.reason
     return choice.family
 
 
@@ -68,6 +70,6 @@ def excluded(rows: Sequence[Record]) -> pd.DataFrame:
 
 
 def doubts(rows: Sequence[Record]) -> Iterator[str]:
-    """Warnings about pooled rows that may still count the same young people twice."""
+    """Warnings about pooled rows, such as that they may count the same young people twice."""
     entries = [replace(row.entry, study=row.study) for row in rows]
-    yield from doubts_about(every_comparison(entries), ())
+    yield from texts_of(remarks_on(every_comparison(entries), {}), Level.WARNING)

@@ -445,3 +445,16 @@ def _not_preferred(columns: Sequence[Column], prefer: Sequence[str]) -> dict[Ent
 def names_in(cell: str) -> set[str]:
     """The names by which a cell can be preferred: all of it, and what is in or out of brackets."""
     return set(map(name_key, [cell, *re.split(r"[()\[\]]", cell)])) - {""}
+
+
+# Going.
+
+
+def choose_comparisons(source, *, measure="proportion", keep_made_up=False, **options):  # type: ignore
+    """Going: use :func:`select`."""
+    if keep_made_up:
+        return select(source, Selection.of(**options), measure)
+    entries, _ = entries_of(source)
+    if all(entry.made_up for entry in entries):
+        decide(screen(entries), Selection()).or_refuse()
+    return select(source, Selection.of(**options), measure)

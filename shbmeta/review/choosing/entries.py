@@ -410,3 +410,23 @@ def added(arms: Sequence[Arm]) -> Arm:
     squares = math.fsum((arm.n - 1) * arm.sd**2 + arm.n * (arm.mean - mean) ** 2 for arm in arms)
     sd = math.sqrt(squares / max(n - 1, 1))
     return Arm(n, math.fsum(arm.events for arm in arms), mean, sd)
+
+
+# Going.
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Going: use ``Choice.fates``."""
+
+    entry: Entry
+    code: str
+    reason: str
+
+
+def left_out_in_words(excluded: pd.DataFrame) -> list[str]:
+    """Going."""
+    sentences = []
+    for reason, rows in excluded.groupby("reason", sort=False):
+        sentences.append(f"Left out, {reason}: {listed(list(rows['label']), 12)}.")
+    return sentences
