@@ -15,14 +15,14 @@ import pandas as pd
 
 from ...errors import MAX_COLUMNS, InputError
 from ...estimation.rows import EffectRow, row_labels
-from ...messages import grouped_by
+from ...messages import grouped_by, listed
 from ...study.cells import is_blank, is_number
 from ...study.names import name_key, tidy, word_lists, words_of
 from ...study.outcomes import DEATHS, IDEATION, Meaning, instrument_in, meaning_of, stated_family
 from ...study.row import Arm, Design, design_of
 from ...study.studies import LEFT_OUT, Fate
 from ...study.study import Study
-from ..reading.records import Why
+from ..reading.records import Why as Why
 
 CELL_WORDS = word_lists("roles.toml", "cells")  # the words that matter in a cell, in named lists
 _HEADING_WORDS = word_lists("roles.toml", "headings")
@@ -124,6 +124,11 @@ class Entry(Design):
     def has_direction(self) -> bool:
         """Whether higher is known to be better, or the user has written that it is not."""
         return self.higher_is_better or is_one_of(self.cell("higher_is_better"), "no")
+
+    @property
+    def extra(self) -> Mapping[str, object]:
+        """Going: use ``carried``."""
+        return self.carried
 
     def cell(self, wanted: str) -> str:
         """The text under a heading, in any case or spacing; empty if there is none."""

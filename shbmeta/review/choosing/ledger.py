@@ -20,11 +20,11 @@ import pandas as pd
 from ...display import Displayed, Shown, show
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
-from ...messages import counted, grouped_by, listed
+from ...messages import Level, Message, counted, grouped_by, listed
 from ...study.cells import is_blank
 from ...study.columns import COLUMNS
 from ...study.names import name_key, tidy
-from ...study.outcomes import BEHAVIOUR, DEATHS, IDEATION, OTHER, Role, role_of, stated_family
+from ...study.outcomes import BEHAVIOUR, DEATHS, IDEATION, OTHER, stated_family
 from ...study.row import caveats_on
 from ...study.studies import DATA, Account, ColumnAccount, ColumnUse, RowAccount, RowFate, Studies
 from ...study.study import Study
@@ -37,18 +37,18 @@ from .choice import (
     Names,
     Poolable,
     Screened,
+    Selection,
     as_names,
-    check_family,
     decide,
     entries_of,
-    horizon_in_years,
     is_effects_table,
+    names_in,
     pooled_apart,
     screen,
 )
-from .entries import Entry, LeftOut, Question, Why, entries_of_studies, typed
+from .entries import Entry, Role, Why, entries_of_studies, role_of
 from .people import Comparison
-from .questions import names_in
+from .questions import typed
 from .screening import Place, PlacedBy
 
 USED, LEFT_OUT, WAITING = "used", "left out", "waiting"
@@ -99,29 +99,25 @@ class Line:
 
 def fates_of(screened: Screened, choices: Sequence[Choice]) -> dict[Entry, Fate]:
     """Each entry's fate, in the one analysis that is for its own family and measure."""
-    fates = {gone.entry: _left_out(gone) for gone in screened.left_out}
+    fates = {entry: _left_out(entry, gone) for entry, gone in screened.fates.items()}
     for entry, place in screened.places.items():
         fates[entry] = Fate(LEFT_OUT, pooled_apart(place.family), Why.OTHER_FAMILY, place.family)
 
     for choice in choices:
-        for gone in choice.left_out:
+        for entry, gone in choice.fates.items():
             if gone.code not in (Why.OTHER_FAMILY, Why.OTHER_MEASURE):
-                fates[gone.entry] = replace(_left_out(gone), family=fates[gone.entry].family)
-        for question in choice.questions:
-            waiting = Fate(WAITING, question.brief, remarks=(question.remedy,))
-            for entry in question.rows:
-                fates[entry] = replace(waiting, family=fates[entry].family)
+                fates[entry] = replace(_left_out(entry, gone), family=fates[entry].family)
         for comparison in choice.comparisons:
             fates.update(_pooled(comparison, screened.places))
     return fates
 
 
-def _left_out(gone: LeftOut) -> Fate:
-    unknown = gone.entry.meaning.unknown
+def _left_out(entry: Entry, gone) -> Fate:
+    unknown = entry.meaning.unknown
     if gone.code is Why.NOT_UNDERSTOOD and unknown:
         remark = f"words that are not known: {', '.join(unknown[:8])}"
         return Fate(LEFT_OUT, gone.reason, gone.code, remarks=(remark,))
-    return Fate(LEFT_OUT, gone.reason, gone.code)
+    return Fate(gone.status, gone.reason, gone.code)
 
 
 def _pooled(comparison: Comparison, places: Mapping[Entry, Place]) -> dict[Entry, Fate]:
@@ -528,8 +524,8 @@ class _Decisions:
     fates: dict[Entry, Fate]
 
     @property
-    def questions(self) -> list[Question]:
-        questions: list[Question] = []
+    def questions(self) -> list[Message]:
+        questions: list[Message] = []
         for choice in self.choices:
             questions += choice.questions
         return questions
@@ -614,7 +610,7 @@ class Ledger(Displayed):
             if assumption not in self._account.about_headings:
                 notes.append(assumption)
         for choice in self._decisions.choices:
-            notes += choice.about_unnamed_outcomes()
+            notes += [one.text for one in choice.messages if one.code == "direction"]
         if next_step:
             notes.append(self._next_step())
         return show(table, *dict.fromkeys(notes), warnings=self._warnings(every_line))
@@ -627,7 +623,11 @@ class Ledger(Displayed):
         warnings += doubtful_columns(self._account.columns)
         warnings += _preferences_not_found(self._request.prefer, self._entries)
         for choice in self._decisions.choices:
-            warnings += replace(choice, missed=()).warnings
+            warnings += [
+                one.text
+                for one in choice.messages
+                if one.level is Level.WARNING and one.code != "missed"
+            ]
         warnings += doubts_in_rows(self._studies or (), every_line)
         return list(dict.fromkeys(warnings))
 
@@ -650,12 +650,13 @@ class Ledger(Displayed):
         """``check`` again, with the options that answer as many questions as options can."""
         request, questions = self._request, self._decisions.questions
         for question in list(questions):
-            if question.outcome:
-                request = replace(request, outcome=(question.outcome,))
+            if question.options[:1] == ("--outcome",):
+                request = replace(request, outcome=question.options[1:])
                 questions = _decide(self._entries, request).questions
         order = list(request.prefer)
         for question in questions:
-            order += question.prefer
+            if question.options[:1] == ("--prefer",):
+                order += question.options[1:]
         request = replace(request, prefer=tuple(dict.fromkeys(order)))
 
         command = command_for("check", request, self._account.flags)
@@ -762,8 +763,7 @@ def check(
     >>> table.loc[0, ["study", "status", "reason"]].tolist()
     ['Asarnow 2017', 'used', 'as attempts']
     """
-    check_family(family)
-    horizon_in_years(horizon)
+    Selection.of(family, horizon=horizon)
     request = Request(
         path=Path(source) if isinstance(source, str | os.PathLike) else None,
         followup=followup,
@@ -814,7 +814,10 @@ def _ledger_of_effects(source: Poolable, request: Request) -> Ledger:
 
 def _decide(entries: Sequence[Entry], request: Request) -> _Decisions:
     """Choose the rows of each family and measure that the table has."""
-    screened = screen(entries, request.outcome)
+    selection = Selection.of(
+        None, request.outcome, request.prefer, request.horizon, request.every_row
+    )
+    screened = screen(entries, selection)
     families = {family for family, _ in screened.analyses}
     if request.family in (None, "both"):
         wanted = families.intersection([BEHAVIOUR, IDEATION]) or {DEATHS}
@@ -824,14 +827,7 @@ def _decide(entries: Sequence[Entry], request: Request) -> _Decisions:
     choices = []
     for family, measure in screened.analyses or [(min(wanted), "proportion")]:
         if family in wanted:
-            choice = decide(
-                screened,
-                measure=measure,
-                family=family,
-                horizon=request.horizon,
-                prefer=request.prefer,
-                every_row=request.every_row,
-            )
+            choice = decide(screened, replace(selection, family=family), measure)
             choices.append(choice)
     return _Decisions(screened, choices, fates_of(screened, choices))
 

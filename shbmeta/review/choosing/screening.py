@@ -134,7 +134,12 @@ def copies_among(same: Sequence[Entry]) -> dict[Entry, Fate]:
         cells = sorted(row.texts.items())
         return -row.design_effect, -len(cells), cells, row.outcome, row.position
 
-    return leave_out(sorted(same, key=fullest_first)[1:], Why.COPY, "a copy of another row")
+    kept, *copies = sorted(same, key=fullest_first)
+    fates = {}
+    for copy in copies:
+        which = "an earlier" if kept.position < copy.position else "a later"
+        fates[copy] = Fate(LEFT_OUT, Why.COPY, f"a copy of {which} row")
+    return fates
 
 
 def _named_totals(rows: Sequence[Entry]) -> dict[Entry, Fate]:

@@ -71,7 +71,7 @@ def test_an_outcome_that_is_not_placed_neither_joins_nor_displaces(other):
 def test_a_table_of_one_unknown_outcome_is_pooled_with_its_direction_stated():
     result = shbmeta.mantel_haenszel(CLEAN.assign(outcome="Crisis visit"))
     assert result.table.equals(shbmeta.mantel_haenszel(CLEAN).table)
-    assert "'Crisis visit' is not understood, so more of it is taken to be worse" in str(result)
+    assert "not understood ('Crisis visit'), so a higher count or a higher score is" in str(result)
     told = CLEAN.assign(outcome="Crisis visit", higher_is_better="no")
     assert not shbmeta.mantel_haenszel(told).warnings
     assert "higher score is taken to be worse" in str(shbmeta.hedges_g(SCORES.assign(outcome=None)))
@@ -123,6 +123,19 @@ def test_a_horizon_picks_the_nearest_rows_whether_given_to_the_fit_or_the_pool()
     assert pooled_counts(table)[0] == 18
     assert pooled_counts(table, horizon="18 months")[0] == 44
     assert pooled_counts(shbmeta.fit(table, replicates=0, horizon="2 years"))[0] == 44
+
+
+@pytest.mark.parametrize("way", ["gls", "likelihood"])
+def test_a_result_says_which_rule_chose_among_windows(way):
+    table = alder({}, figures(44, 120, 43, 118, followup="1 year"))
+
+    def notes(table, **options):
+        pooled = shbmeta.pool(shbmeta.fit(table, replicates=20, **options), "log_rr", method=way)
+        return " ".join(note for note in pooled.notes if "if you give a horizon" in note)
+
+    assert "nearest six months is pooled" in notes(table)
+    assert "nearest 1 year is pooled" in notes(table, horizon="1 year")
+    assert not notes(CLEAN)
 
 
 ADDED_UP = {
@@ -203,7 +216,7 @@ ASKED = {
     ],
     "'NSSI'": [{}, figures(30, 120, 41, 118, outcome="NSSI")],
     "'parent'": [{"informant": "child"}, figures(9, 120, 14, 118, informant="parent")],
-    "Nothing tells apart.*9 of 92": [{}, figures(9, 92, 24, 104)],
+    "may be the same young people.*9 of 92": [{}, figures(9, 92, 24, 104)],
     "two controls that have no names": [{}, figures(18, 120, 20, 99)],
     "País 'Chile'": [{"País": "Perú"}, figures(9, 100, 14, 99, País="Chile", followup="1 year")],
     "Hospital 'North'": [

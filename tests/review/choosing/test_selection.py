@@ -133,7 +133,7 @@ def test_like_names_with_one_control_get_a_warning(method):
     assert any(wanted in warning for warning in pooled("lettered_arms", method).warnings)
     later = CLEAN.assign(study=["Okafor 2014", "Lund 2011", "Reyes 2020"])
     later = with_rows({"study": "Okafor et al. 2016", "events_con": 40}, base=later)
-    assert "Okafor 2014; Okafor et al. 2016" in repr(pooled(later, method))
+    assert "Okafor 2014 and Okafor et al. 2016" in repr(pooled(later, method))
     assert "twice" not in repr(pooled("clean", method))
 
 
