@@ -1,6 +1,6 @@
 """The module ``shbmeta.findings`` of version 0.2: that version's analyses, set side by side.
 
-The report is built from ``reporting/_review.py``. These two classes serve old programs only, and
+The report is built from ``review/report/``. These two classes serve old programs only, and
 call the same pooling functions as it does.
 """
 
@@ -14,19 +14,28 @@ import pandas as pd
 
 from ..errors import InputError
 from ..estimation.effects import Effects
-from ..estimation.rows import COUNTS, details, effect_rows, row_labels
+from ..estimation.rows import COUNTS, detail_columns, details, effect_rows, row_labels
 from ..review.choosing.entries import NothingToPool
 from ..review.pooling.curves import Counts
 from ..review.pooling.methods import FEW_EVENTS
-from ..review.pooling.pool import pool
+from ..review.pooling.pool import RANGE_OF_R, pool
 from ..review.pooling.usual import hedges_g, mantel_haenszel
-from ..review.report.analyses import FITTED_COLUMNS, RANGE_OF_R, as_enrolled, main_rs
+from ..review.report.analyses import FITTED_COLUMNS, main_rs
 from ..wording.windows import parse_window
 
 TWO_STAGE = {"rr": "log_rr", "d": "d", "neyman-rubin": "log_nr_rr"}
 KEYS = ("enrolled", "mantel-haenszel", "g", *TWO_STAGE)
 _APART = np.log(1.1)  # relative risks further apart than this disagree
 _OTHER_MODEL = {"fixed": "random", "random": "fixed"}
+
+
+def _as_enrolled(table: pd.DataFrame, r: float) -> pd.DataFrame:
+    """The table as likelihood pooling needs it. That uses only counts, so nothing is refitted."""
+    rows = table[table["r_hyp"] == table["r_hyp"].min()].assign(r_hyp=r)
+    for column, detail in detail_columns(table).items():
+        if detail == "population":
+            rows[column] = "enrolled"
+    return rows
 
 
 @dataclass(eq=False)
@@ -130,7 +139,7 @@ class Review:
         options: dict = chosen | {"model": self.model, "knapp_hartung": self.knapp_hartung}
 
         def by_likelihood(r: float, moderators: Sequence[str] | None = None) -> object:
-            rows = as_enrolled(self.table, r)
+            rows = _as_enrolled(self.table, r)
             return pool(rows, "log_rr", "random", moderators, method="likelihood", **chosen)
 
         if not is_score.all():

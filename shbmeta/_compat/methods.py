@@ -3,25 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..estimation.regression import Independent
+from ..estimation.rows import COUNTS
+from ..review.checks import by_position
 from ..review.choosing.choice import NO_EVENTS
-from ..review.choosing.entries import Entry, entries_of_rows
-from ..review.choosing.people import comparison_of, share_out
+from ..review.choosing.entries import Entry, comparison_of, entries_of_rows, share_out
 from ..review.pooling.likelihood import Likelihood
 from ..review.pooling.methods import (
-    Line,
     cautions_about_weight,
-    is_sparse,
+    frailties_of,
     prepare_comparisons,
     prepare_rows,
     unusable_by_likelihood,
     unusable_in_two_stages,
 )
-from ..study.row import Arm
 from .records import Record, as_row, groups
 
 
@@ -34,9 +32,10 @@ def _entries(records: Sequence[Record]) -> list[Entry]:
     return entries
 
 
-def _write(line: Line, record: Record) -> None:
-    for name in ("estimate", "se", "ci_low", "ci_high", "flag", "risk"):
-        setattr(record, name, getattr(line, name))
+def _write(lines: pd.DataFrame, records: Sequence[Record], *more: str) -> None:
+    names = ["estimate", "se", "ci_low", "ci_high", "flag", "risk", *more]
+    for line, record in zip(lines[names].to_dict("records"), records, strict=True):
+        vars(record).update(line)
 
 
 def unusable(rows: Sequence[Record], measure: str, method: str) -> Iterator[tuple[Record, str]]:
@@ -59,9 +58,8 @@ def two_stage(
 ) -> tuple[Independent | Likelihood, list[str], list[Record]]:
     """Each row's own estimate and bootstrap SE, for generalised least squares."""
     typed = [as_row(row) for row in rows]
-    prepared = prepare_rows(_entries(rows), typed, moderators, measure, v)
-    for line, row in zip(prepared.lines, rows, strict=True):
-        _write(line, row)
+    prepared = prepare_rows(_entries(rows), typed, by_position(moderators), measure, v)
+    _write(prepared.lines, rows)
     return prepared.data, prepared.terms, list(rows)
 
 
@@ -83,42 +81,12 @@ def by_likelihood(
                 parts.append(share)
                 records.append(Record(**vars(rows[share.rows[0].position]), split=len(shares) > 1))
 
-    values = moderators.iloc[[record.place for record in records]]
-    prepared = prepare_comparisons(parts, values, rows[0].r_hyp, rows[0].horizon)
-    for line, record in zip(prepared.lines, records, strict=True):
-        _write(line, record)
-        record.label, record.design_effect = line.label, line.design_effect
-        record.events_exp, record.n_exp = line.exp.events, line.exp.n
-        record.events_con, record.n_con = line.con.events, line.con.n
+    prepared = prepare_comparisons(parts, by_position(moderators), rows[0].r_hyp, rows[0].horizon)
+    _write(prepared.lines, records, "label", "design_effect", *COUNTS)
     return prepared.data, prepared.terms, records
 
 
 def cautions(lines: Sequence[Record], measure: str, method: str, model: str) -> Iterator[str]:
     """Warnings about who carries the weight, each with what to do instead."""
-    typed = []
-    for record in lines:
-        row = as_row(record)
-        line = Line(
-            label=row.study,
-            study=row.study,
-            outcome=row.outcome,
-            followup=row.followup,
-            years=row.years,
-            input_row=row.input_row,
-            is_score=row.is_score,
-            exp=Arm(row.n_exp),
-            con=Arm(row.n_con),
-            design_effect=row.design_effect,
-            estimate=np.nan,
-            se=np.nan,
-            ci_low=np.nan,
-            ci_high=np.nan,
-            risk=record.risk,
-            flag=record.flag,
-            is_sparse=is_sparse(row),
-        )
-        typed.append(line)
-    weights = [record.weight for record in lines]
-    yield from cautions_about_weight(
-        typed, weights, measure=measure, method=method, model=model, horizon=lines[0].horizon
-    )
+    table = pd.DataFrame([frailties_of(as_row(record)) | vars(record) for record in lines])
+    yield from cautions_about_weight(table, measure, method, model, lines[0].horizon)

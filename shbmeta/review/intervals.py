@@ -1,15 +1,13 @@
-"""The scales on which effects are pooled, and how each is named, printed and marked on an axis.
+"""An estimate with its limits: its scale, how it is printed, and what it allows us to say.
 
 A ratio is pooled and placed as its logarithm, but a reader is only ever shown the ratio.
-
-What an interval allows us to say, in words.
 
 No claim turns on whether a limit is just above or just below no effect. A limit is put into words
 as a size, and any size close to no effect is "almost no difference".
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -26,7 +24,8 @@ class Scale:
     name: str
     heading: str  # of a column of estimates
     subject: str  # what the intervention changes, as a sentence names it
-    is_ratio: bool
+    contrast: str  # what compares two effects
+    is_ratio: bool = True
 
     @property
     def title(self) -> str:
@@ -35,12 +34,15 @@ class Scale:
         return f"{self.name} ({benefit} is benefit)"
 
 
+_OF_RISKS = "Ratio of relative risks"
 SCALES = {
-    "d": Scale("Cohen's d", "Cohen's d", "outcomes", is_ratio=False),
-    "g": Scale("Hedges' g", "Hedges' g", "scores", is_ratio=False),
-    "log_rr": Scale("Relative risk", "Relative risk", "a risk", is_ratio=True),
-    "log_nr_rr": Scale("Neyman–Rubin relative risk", "Neyman–Rubin RR", "a risk", is_ratio=True),
-    "log_rate_ratio": Scale("Ratio of rates", "Ratio of rates", "a rate", is_ratio=True),
+    "d": Scale("Cohen's d", "Cohen's d", "outcomes", "Difference in Cohen's d", is_ratio=False),
+    "g": Scale("Hedges' g", "Hedges' g", "scores", "Difference in Hedges' g", is_ratio=False),
+    "log_rr": Scale("Relative risk", "Relative risk", "a risk", _OF_RISKS),
+    "log_nr_rr": Scale("Neyman–Rubin relative risk", "Neyman–Rubin RR", "a risk", _OF_RISKS),
+    "log_rate_ratio": Scale(
+        "Ratio of rates", "Ratio of rates", "a rate", "Ratio of the ratios of rates"
+    ),
 }
 RELATIVE_RISK = SCALES["log_rr"]
 
@@ -99,9 +101,15 @@ class Interval:
         return cls(scale, logarithm(estimate), logarithm(low), logarithm(high))
 
     @classmethod
-    def of_row(cls, scale: Scale, row: pd.Series) -> "Interval":
+    def of_row(cls, scale: Scale, row: pd.Series | Mapping) -> "Interval":
         """From a row of a pooled result's ``table`` or ``rows``."""
         return cls(scale, float(row["estimate"]), float(row["ci_low"]), float(row["ci_high"]))
+
+    @property
+    def ratios(self) -> tuple[float, float, float]:
+        """The estimate and limits of a ratio, and not of its log."""
+        estimate, low, high = np.exp([self.estimate, self.low, self.high]).tolist()
+        return estimate, low, high
 
     @property
     def point(self) -> str:
@@ -184,6 +192,7 @@ class Check:
     interval: Interval | None  # None if it cannot be computed
     remark: str = ""  # what the change means
     in_a_paper: str = ""  # in place of the label, where several checks are described as one
+    code: str = ""  # names it in a word
 
 
 def side_of(scale: Scale, value: float) -> Side:

@@ -1,55 +1,74 @@
-"""A pooled result, with the rows behind it and the checks on it. See "Pooling the trials".
+"""The second stage: from effects to a pooled result. See "Pooling the trials".
 
-The second stage: from effects to a pooled result. See "Pooling the trials".
-
-:func:`pool` takes the rows at one r, has ``_choice`` pick among them so that each young person
-counts once, has ``_two_stage`` or ``_by_likelihood`` prepare them, fits them, and returns the
-result with its warnings as a ``Pooled``.
+:func:`pool` takes the rows at one r, and chooses among them so that each young person counts once.
+:func:`in_two_stages` or :func:`by_likelihood` then fits them, and gives a :class:`Pooled`.
 """
 
-import difflib
+import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...display import figure, p_value
 from ...errors import InputError, shown
 from ...estimation.effects import POPULATIONS, Effects, assumed_in_reading
-from ...estimation.notes import TWO_STAGE_WARNINGS
+from ...estimation.notes import TWO_STAGE_WARNINGS, detail_of
 from ...estimation.regression import Independent, Regression, check_model
 from ...estimation.rows import (
     ADDED,
     ESTIMATES,
+    RESULTS,
     EffectRow,
     distinct_rs,
     effect_rows,
     is_same_r,
     matching_r,
 )
+from ...messages import Level
 from ...wording.windows import parse_window
-from ..choosing.choice import Choice, choose
-from ..choosing.entries import NothingToPool, entries_of_rows
-from ..choosing.people import Comparison
+from ..checks import (
+    LEAST_FOR_A_TEST,
+    by_position,
+    check_moderators,
+    design,
+    eggers_test,
+    is_numeric,
+    levels_of,
+    tried,
+)
+from ..choosing.choice import Choice, Selection, categories_of, choose
+from ..choosing.entries import (
+    Comparison,
+    Entry,
+    NothingToPool,
+    entries_of_rows,
+    every_comparison,
+    rows_of,
+)
+from ..choosing.questions import refuse_repeated_arms
+from ..intervals import Check, Interval
+from ..reading.records import Why
+from ..result import Coefficients, Egger, about_excluded, about_outcomes, only, shares
 from .likelihood import Likelihood
 from .methods import (
-    Egger,
-    EmptyLevels,
     Prepared,
     cautions_about_weight,
-    eggers_test,
+    certain_of_an_event,
+    covariance_by_control,
     empty_levels,
+    needs_enrolled,
     prepare_comparisons,
-    prepare_likelihood,
-    prepare_two_stage,
-    reference_in_words,
-    table_of_lines,
+    prepare_rows,
+    rows_to_weigh,
+    shared_by,
     unusable_by_likelihood,
     unusable_in_two_stages,
-    weights_of,
 )
 
 MEASURES = {
@@ -57,16 +76,14 @@ MEASURES = {
     "log_rr": "log relative risk",
     "log_nr_rr": "log Neyman–Rubin relative risk",
 }
-_TRIALS_TO_SHOW_EGGER = 10  # with fewer, the test has little power
-_AS_DISPLAYED = {
-    "d": "Cohen's d",
-    "log_rr": "the relative risk",
-    "log_nr_rr": "the Neyman–Rubin relative risk",
-}
+RANGE_OF_R = (0.1, 0.3, 0.5, 0.7)  # over which likelihood pooling is repeated
+PAPERS_R = 0.3
+_NO_MODERATORS = pd.DataFrame()
+_EFFECT = ("estimate", "se", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Pooled(Regression):
+class Pooled(Coefficients):
     """What :func:`pool` returns: a :class:`Regression`, with the rows behind it.
 
     A relative risk is displayed as a ratio. ``table``, ``rows``, ``prediction`` and
@@ -93,7 +110,6 @@ class Pooled(Regression):
     100
     """
 
-    measure: str
     r: float
     family: str
     egger: Egger | None
@@ -105,8 +121,17 @@ class Pooled(Regression):
     horizon: str = "1 year"
     warnings: tuple[str, ...] = ()
     _chosen: pd.DataFrame | None = None
-    _choice: Choice | None = None
     _reference: str = ""  # the case that the intercept describes, if there are moderators
+    _effects: Sequence[EffectRow] = ()  # in two stages, all the rows at this r
+    _other_calls: Sequence[tuple[str, Callable[[], "Pooled"]]] = ()  # each with its label
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        return self._rows
+
+    @cached_property
+    def converted_to(self) -> str:
+        return self.horizon if self.scale.is_ratio else ""
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -115,7 +140,8 @@ class Pooled(Regression):
         Each row's outcome, window and printed results follow. By likelihood, a trial's arms are
         one row, and ``se`` and ``weight`` are guides that the fit does not use.
         """
-        return self._rows.copy()
+        columns = ["label", "study", *_EFFECT, "weight", "flag", "outcome", "followup"]
+        return self._rows[[*columns, *RESULTS, "design_effect", "input_row"]].copy()
 
     @property
     def chosen(self) -> pd.DataFrame:
@@ -133,20 +159,9 @@ class Pooled(Regression):
 
         A trial without which the model cannot be fitted has no row.
         """
-        return self._without_each.copy()
-
-    @cached_property
-    def _without_each(self) -> pd.DataFrame:
         lines = []
-        studies = self._rows["study"]
-        for study in studies.unique():
-            others = self._data.take((studies != study).to_numpy())
-            if not others.identified:
-                continue
-            result = others.fit(list(self._table.index), self.model, self.knapp_hartung)
-            spread = {"q": result.q, "i2": result.i2, "tau2": result.tau2}
-            for coefficient in result.table.reset_index().to_dict("records"):
-                lines.append({"without": study, **coefficient, **spread})
+        for study, fit in self._fits_without_each.items():
+            lines += _coefficients(fit, without=study)
         return pd.DataFrame(lines, columns=["without", "term", *self._table, "q", "i2", "tau2"])
 
     def refit(self, model: str) -> Regression:
@@ -173,76 +188,98 @@ class Pooled(Regression):
         result = self._data.fit(list(self._table.index), model, False)
         return replace(result, _of_log_ratios=self._of_log_ratios, _incomparable=self._incomparable)
 
-    def _over(self, comparisons: Sequence[Comparison]) -> "Pooled":
-        """The same pooling by likelihood of other comparisons, such as a subgroup's.
+    def variants(self) -> list[Check]:
+        checks = []
+        if self.two_stage or self.is_converted:  # otherwise r could make no difference
+            checks = [tried(label, call) for label, call in self._other_calls]
+        if len(self.studies) > 1:
+            model = "fixed" if self.model == "random" else "random"
+            refitted = Interval.of_row(self.scale, self.refit(model).table.iloc[0])
+            checks.append(Check(f"{model} effects", refitted))
+            if any(self._rows["flag"] == "r unattainable"):
+                reaching = partial(self._again, self.choice.comparisons, unattainable=False)
+                checks.append(tried("only the trials that reach r", reaching))
+        return checks
 
-        It has no moderators, and none of this result's warnings or rows left out.
-        """
-        no_moderators = pd.DataFrame(index=range(len(comparisons)))
-        prepared = prepare_comparisons(comparisons, no_moderators, self.r, self.horizon)
-        result = prepared.data.fit(prepared.terms, self.model, False)
-        return replace(
-            self,
-            **result._statistics(),
-            notes=result.notes,
-            warnings=(),
-            _rows=table_of_lines(prepared.lines, weights_of(prepared.covariance, result.tau2)),
-            _excluded=self._excluded.iloc[:0],
-            _data=prepared.data,
-            _chosen=None,
-            _choice=None,
-            _reference="",
-            _incomparable=(),
+    def over(self, comparisons: Sequence[Comparison]) -> "Pooled":
+        if self.two_stage:
+            comparisons = every_comparison(rows_of(comparisons))
+        return self._again(comparisons)
+
+    def regressed_on(self, values: pd.DataFrame, r: float) -> Regression:
+        return self._again(self.choice.comparisons, values)
+
+    def without(self, study: str) -> Interval:
+        return Interval.of_row(self.scale, self._fits_without_each[study].table.iloc[0])
+
+    def cells_of(self, rows: Sequence[Entry]) -> pd.DataFrame:
+        """Any column of the effects table can name a subgroup."""
+        if self._chosen is None:
+            return super().cells_of(rows)
+        return self._chosen.set_axis([row.position for row in self.choice.rows])
+
+    def test_between(self, subtotals: Sequence[Interval], levels: pd.Series) -> list[str]:
+        """The subgroup as a moderator."""
+        levels = levels.mask(levels == "")
+        if not 1 < levels.nunique() < levels.count():
+            return []
+        test = self._again(every_comparison(self.choice.rows), levels.to_frame("subgroup"))
+        if test._incomparable:
+            return [warning for warning in test.warnings if warning not in self.warnings]
+        return [f"Difference between subgroups: p {p_value(test.p_moderators or 0)}."]
+
+    def _again(
+        self,
+        comparisons: Sequence[Comparison],
+        values: pd.DataFrame = _NO_MODERATORS,
+        unattainable: bool = True,
+    ) -> "Pooled":
+        """The same pooling of these comparisons, with these moderators."""
+        choice = only(self.choice, comparisons)
+        if not self.two_stage:
+            return by_likelihood(choice, self.r, self.horizon, self.model, values)
+        choice = rows_to_weigh(choice, self._effects, values, self.measure, unattainable)
+        return in_two_stages(
+            choice, self._effects, self.measure, self.model, self.knapp_hartung, values
         )
 
-    def _warnings(self) -> tuple[str, ...]:
-        return self.warnings
+    @cached_property
+    def _fits_without_each(self) -> dict[str, Regression]:
+        fits = {}
+        for study in self._rows["study"].unique():
+            others = self._data.take((self._rows["study"] != study).to_numpy())
+            if others.identified:
+                fits[study] = others.fit(list(self._table.index), self.model, self.knapp_hartung)
+        return fits
 
     def _remarks(self) -> list[str]:
-        lines = [self._what_was_pooled()]
+        trials = self._rows["study"].nunique()
+        how = "in two stages" if self.two_stage else "by likelihood"
+        when = f" over {self.horizon}"
+        if self.two_stage and self._chosen is not None and self._chosen["sigma"].notna().all():
+            when = ""  # they are all scores
+        remarks = [
+            f"{self.scale.name}, with {self.model} effects {how} at r = {self.r:g},{when} "
+            f"{POPULATIONS[self.population]}. Comparisons: {len(self._rows)}; trials: {trials}."
+        ]
         if self._reference and self._of_log_ratios:
-            lines.append(
+            remarks.append(
                 f"Reference is the relative risk where {self._reference}. Each other line is a "
                 "ratio of relative risks: the factor by which that level, or one more unit, "
                 "multiplies it."
             )
         elif self._reference:
-            lines.append(
+            remarks.append(
                 f"Reference is d where {self._reference}. Each other line is what that level, or "
                 "one more unit, adds to it."
             )
-
-        outcomes = self._rows["outcome"]
-        if (outcomes != "").any():
-            counted = []
-            for outcome, number in outcomes.value_counts(sort=False).items():
-                counted.append(f"{outcome or 'not named'} ({number})")
-            lines.append(f"Outcomes pooled: {'; '.join(counted)}.")
-
-        lines += self._tests()
-        if self.egger and self._rows["study"].nunique() >= _TRIALS_TO_SHOW_EGGER:
-            t, df, p = figure(self.egger.t), self.egger.df, p_value(self.egger.p)
-            lines.append(f"Egger's test: t = {t} on {df} df (p {p}).")
-        lines += self.notes
-        for reason, rows in self._excluded.groupby("reason", sort=False):
-            lines.append(f"Left out, {reason}: {'; '.join(rows['label'])}.")
-        return lines
-
-    def _what_was_pooled(self) -> str:
-        text = f"{self.model.capitalize()} effects on {_AS_DISPLAYED[self.measure]}"
-        if self.method == "likelihood":
-            text += " by likelihood"
-        text += f" at r = {self.r:g},"
-        only_scores = self._chosen is not None and self._chosen["sigma"].notna().all()
-        if not only_scores:
-            text += f" over {self.horizon}"
-        return (
-            f"{text} {POPULATIONS[self.population]}. "
-            f"Comparisons: {len(self._rows)}; trials: {self._rows['study'].nunique()}."
-        )
-
-
-_DEFAULT_R = 0.3
+        remarks += about_outcomes(self) + self._tests()
+        egger = self.egger
+        if egger and trials >= LEAST_FOR_A_TEST:
+            remarks.append(
+                f"Egger's test: t = {figure(egger.t)} on {egger.df} df (p {p_value(egger.p)})."
+            )
+        return [*remarks, *self.notes, *about_excluded(self._excluded)]
 
 
 def pool(
@@ -316,94 +353,231 @@ def pool(
     ('Pooled', '0.809', '0.618 to 1.01')
     """
     _check_options(measure, model, knapp_hartung, method)
-    table, r = _at_r(_effects_table(effects), r)
-    values = table[check_moderators(table, moderators)]
+    at_every_r = _effects_table(effects)
+    table, r = _at_r(at_every_r, r)
+    values = by_position(table[check_moderators(table, moderators)])
     rows = effect_rows(table)
     _check_rows(rows, measure, method)
-    population, horizon = rows[0].population, rows[0].horizon
+    horizon = rows[0].horizon
+    given = horizon if rows[0].horizon_given else None
+    selection = Selection.of(family, outcome, prefer, given, every_row)
 
-    if method == "gls":
-        unusable = unusable_in_two_stages(rows, measure)
+    entries = entries_of_rows(rows)
+    if method == "likelihood":
+        choice = choose(entries, selection, unusable=unusable_by_likelihood(rows))
+        result = by_likelihood(choice, r, horizon, model, values)
     else:
-        unusable = unusable_by_likelihood(rows)
-    choice = choose(
-        entries_of_rows(rows),
-        unusable=unusable,
-        family=family,
-        outcome=outcome,
-        horizon=horizon if rows[0].horizon_given else None,
-        prefer=prefer,
-        every_row=every_row,
-        row_by_row=method == "gls",
+        choice = choose(entries, selection, unusable=unusable_in_two_stages(rows, measure))
+        refuse_repeated_arms(choice.comparisons)
+        choice = rows_to_weigh(choice, rows, values, measure, unattainable)
+        result = in_two_stages(choice, rows, measure, model, knapp_hartung, values)
+        again = partial(
+            pool,
+            at_every_r,
+            measure,
+            model,
+            family=family,
+            knapp_hartung=knapp_hartung,
+            outcome=selection.outcome,
+            every_row=every_row,
+            prefer=selection.prefer,
+        )
+        result = _with_other_rs(result, again, sorted(distinct_rs(at_every_r["r_hyp"])))
+
+    choice = replace(result.choice, categories=categories_of(table))
+    warnings = warnings_on_rows(choice, rows, method)
+    studies = effects.studies if isinstance(effects, Effects) else None
+    return replace(
+        result,
+        population=rows[0].population,
+        warnings=(*result.warnings, *warnings),
+        notes=(*warnings, *result.notes, *assumed_in_reading(rows, studies)),
+        _chosen=table.iloc[[entry.position for entry in choice.rows]],
+        _choice=choice,
     )
-    if method == "gls":
-        choice, prepared = prepare_two_stage(choice, rows, values, measure, unattainable)
-    else:
-        choice, prepared = prepare_likelihood(choice, rows, values)
 
-    result = prepared.data.fit(prepared.terms, model, knapp_hartung)
-    lines, weights = prepared.lines, weights_of(prepared.covariance, result.tau2)
-    egger, skipped = _checks_across_trials(prepared)
-    empty = EmptyLevels() if measure == "d" else empty_levels(prepared.moderators, lines)
 
-    warnings = (
-        *prepared.warnings,
-        *empty.warnings,
-        *cautions_about_weight(
-            lines, weights, measure=measure, method=method, model=model, horizon=horizon
-        ),
-        *choice.warnings,
-        *_warnings_on_rows(choice, rows, method),
+def sensitivity(
+    effects: Effects | pd.DataFrame, measure: str = "d", **options: Any
+) -> pd.DataFrame:
+    """Pool at each r that was fitted, with and without the rows whose r could not be reached.
+
+    Parameters
+    ----------
+    effects : Effects or DataFrame
+        The result of :func:`fit` at several values of r, or any rows of its ``table``.
+    measure : {"d", "log_rr", "log_nr_rr"}, default "d"
+        The effect to pool. A relative risk is given as its log.
+    **options
+        Those of :func:`pool`. Likelihood reaches every r, so it has one line for each. Given
+        ``r`` or ``unattainable``, the table has only the lines for that value.
+
+    Returns
+    -------
+    DataFrame
+        A line for each r, choice of rows and coefficient. Where nothing can be pooled, the column
+        ``note`` says why.
+
+    Examples
+    --------
+    >>> import shbmeta
+    >>> effects = shbmeta.fit(shbmeta.trials()[:6], r=[0.1, 0.3], replicates=50)
+    >>> shbmeta.sensitivity(effects)[["r", "unattainable"]]
+         r unattainable
+    0  0.1     included
+    1  0.1     left out
+    2  0.3     included
+    3  0.3     left out
+    """
+    table = _effects_table(effects)
+    asked = options.pop("r", None)
+    rs = distinct_rs(table["r_hyp"]) if asked is None else [asked]
+    choices = [True, False]
+    if "unattainable" in options or options.get("method") == "likelihood":
+        choices = [options.pop("unattainable", True)]
+
+    lines = []
+    for r in rs:
+        for included in choices:
+            case = {
+                "measure": measure,
+                "r": r,
+                "unattainable": "included" if included else "left out",
+            }
+            try:
+                result = pool(table, measure, r=r, unattainable=included, **options)
+            except InputError as error:
+                if included == choices[0] and not isinstance(error, NothingToPool):
+                    raise  # the fault lies in the options or the table, and not in this r
+                lines.append({**case, "rows": 0, "note": str(error)})
+            else:
+                lines += _coefficients(result, **case, rows=len(result.lines), note="")
+    columns = ["measure", "r", "unattainable", "rows", "term", *_EFFECT, "p", "q", "i2", "tau2"]
+    return pd.DataFrame(lines, columns=[*columns, "note"])
+
+
+def _coefficients(fit: Regression, **cells: Any) -> list[dict]:
+    """A line for each coefficient, with the fit's heterogeneity and these further cells."""
+    table = fit.table.reset_index().assign(q=fit.q, i2=fit.i2, tau2=fit.tau2, **cells)
+    return table.to_dict("records")
+
+
+def in_two_stages(
+    choice: Choice,
+    rows: Sequence[EffectRow],
+    measure: str,
+    model: str,
+    knapp_hartung: bool,
+    values: pd.DataFrame,
+) -> Pooled:
+    """Pool the chosen rows' own effects by least squares. ``rows`` are all those at one r."""
+    used = [rows[entry.position] for entry in choice.rows]
+    covariance, warnings = covariance_by_control(choice, used, measure)
+    prepared = prepare_rows(choice.rows, used, values, measure, covariance)
+    fit = prepared.data.fit(prepared.terms, model, knapp_hartung)
+    result = _pooled(
+        choice, prepared, fit, measure, "gls", used[0].r_hyp, used[0].horizon, warnings
     )
-    notes = [*warnings, *result.notes, *choice.notes, *prepared.notes, *skipped]
-    notes += assumed_in_reading(rows, effects.studies if isinstance(effects, Effects) else None)
 
+    egger, notes = None, result.notes
+    if len(result.studies) >= 3:
+        x = design(prepared.moderators).to_numpy(float)
+        egger = eggers_test(prepared.lines["estimate"], covariance, x)
+    if egger is None:
+        notes += ("Egger's test is skipped: the trials are too few, or their SEs too alike.",)
+    return replace(result, egger=egger, notes=notes, _effects=rows)
+
+
+def by_likelihood(
+    choice: Choice,
+    r: float,
+    horizon: str,
+    model: str = "random",
+    values: pd.DataFrame = _NO_MODERATORS,
+) -> Pooled:
+    """Pool the relative risk among those enrolled, from the counts of a choice of proportions."""
+    kept, parts = shared_by(choice.without(certain_of_an_event(choice.rows, r, horizon)), values)
+    prepared = prepare_comparisons(parts, values, r, horizon)
+    fit = prepared.data.fit(prepared.terms, model, False)
+    if len(parts) > len(kept.comparisons):
+        shared = "Arms that differ in a moderator share out their control arm equally."
+        fit = replace(fit, notes=(*fit.notes, shared))
+    result = _pooled(kept, prepared, fit, "log_rr", "likelihood", r, horizon, [])
+    again = partial(by_likelihood, choice, horizon=horizon, model=model)
+    return _with_other_rs(result, again, RANGE_OF_R)
+
+
+def _pooled(
+    choice: Choice,
+    prepared: Prepared,
+    fit: Regression,
+    measure: str,
+    method: str,
+    r: float,
+    horizon: str,
+    warnings: list[str],
+) -> Pooled:
+    """A fit with its lines, and with these warnings and those that the lines call for."""
+    # A line's weight in a pooled mean is its row's sum in the inverse of V + tau^2 I.
+    ones = np.ones(len(prepared.lines))
+    total = prepared.covariance + sparse.diags_array(fit.tau2 * ones)
+    lines = prepared.lines.assign(weight=shares(sparse.linalg.spsolve(total, ones)))
+
+    incomparable: list[str] = []
+    if measure != "d":
+        incomparable, about_levels = empty_levels(prepared.moderators, lines)
+        warnings += about_levels
+    warnings += cautions_about_weight(lines, measure, method, fit.model, horizon)
+    warnings += choice.warnings
+    notes = [*warnings, *fit.notes, *choice.notes]
+    if lines["study"].nunique() < 2:
+        notes.append("Leave-one-out is skipped: it needs two trials or more.")
+
+    reference = []
+    for name, column in prepared.moderators.items():
+        reference.append(f"{name} is {0 if is_numeric(column) else levels_of(column)[0]}")
     return Pooled(
-        **result._statistics(),
+        **fit._statistics(),
         notes=tuple(notes),
         measure=measure,
         r=r,
         family=choice.family,
-        egger=egger,
+        egger=None,
         method=method,
-        population=population,
+        population="enrolled",
         horizon=horizon,
-        warnings=warnings,
-        _rows=table_of_lines(lines, weights),
+        warnings=tuple(warnings),
+        _rows=lines,
         _excluded=choice.excluded,
         _data=prepared.data,
-        _chosen=table.iloc[[entry.position for entry in choice.rows]],
         _choice=choice,
-        _reference=reference_in_words(prepared.moderators),
+        _reference=" and ".join(reference),
         _of_log_ratios=measure != "d",
-        _incomparable=empty.terms,
+        _incomparable=tuple(incomparable),
     )
 
 
-def _checks_across_trials(prepared: Prepared) -> tuple[Egger | None, list[str]]:
-    """Egger's test, which is for two stages, and a note for each check that lacks the trials."""
-    trials = len({line.study for line in prepared.lines})
-    egger = None
-    skipped = []
-    if isinstance(prepared.data, Independent):
-        if trials >= 3:
-            egger = eggers_test(prepared.data, prepared.covariance)
-        if egger is None:
-            skipped.append(
-                "Egger's test is skipped: the trials are too few, or their SEs too alike."
-            )
-    if trials < 2:
-        skipped.append("Leave-one-out is skipped: it needs two trials or more.")
-    return egger, skipped
+def _with_other_rs(result: Pooled, again: Callable[..., Pooled], rs: Iterable[float]) -> Pooled:
+    """The result, with the calls that would repeat it at each other r."""
+    calls = []
+    for r in rs:
+        if not math.isclose(r, result.r):
+            calls.append((f"r = {r:g}", partial(again, r=r)))
+    return replace(result, _other_calls=calls)
 
 
-def _warnings_on_rows(choice: Choice, rows: list[EffectRow], method: str) -> list[str]:
+def warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
     """The warnings among the rows' own notes. Likelihood has no half event and no bootstrap."""
     warnings = []
+    if method == "likelihood":
+        unusable = [entry for entry, fate in choice.fates.items() if fate.code == Why.UNUSABLE]
+        if any(needs_enrolled(rows[entry.position]) for entry in unusable):
+            warnings.append("Trials with a criterion are missing. Fit with population='enrolled'.")
     for entry in choice.rows:
         for note in rows[entry.position].notes:
-            if note.is_warning and (method == "gls" or note.code not in TWO_STAGE_WARNINGS):
-                warnings.append(f"{entry.label}: {note.detail}.")
+            applies = method == "gls" or note.code not in TWO_STAGE_WARNINGS
+            if note.level is Level.WARNING and applies:
+                warnings.append(f"{entry.label}: {detail_of(note)}.")
     return warnings
 
 
@@ -436,31 +610,12 @@ def _at_r(table: pd.DataFrame, r: float | None) -> tuple[pd.DataFrame, float]:
     """The rows that were fitted at this r, and the r as the table has it."""
     fitted = distinct_rs(table["r_hyp"])
     if r is None:
-        r = fitted[0] if len(fitted) == 1 else _DEFAULT_R
+        r = fitted[0] if len(fitted) == 1 else PAPERS_R
     found = matching_r(float(r), fitted) if isinstance(r, numbers.Real) else None
     if found is None:
         listed = ", ".join(f"{value:g}" for value in fitted)
         raise InputError(f"r: the fit was made at {listed}. Choose one as r.")
     return table[is_same_r(table["r_hyp"].to_numpy(float), found)], found
-
-
-def check_moderators(table: pd.DataFrame, moderators: Iterable[str] | None) -> list[str]:
-    """The moderators as a list of the table's columns, from one name or any list of names."""
-    if moderators is None:
-        return []
-    if isinstance(moderators, str) or not isinstance(moderators, Iterable):
-        moderators = [moderators]
-    names = []
-    for name in moderators:
-        if name not in table.columns.tolist():
-            close = difflib.get_close_matches(str(name), list(table.columns.astype(str)), n=1)
-            advice = f"Did you mean '{close[0]}'?" if close else "Add it to the study table."
-            raise InputError(
-                f"the moderator {shown(name)} is not a column of the effects. {advice}"
-            )
-        if name not in names:
-            names.append(name)
-    return names
 
 
 def _check_rows(rows: Sequence[EffectRow], measure: str, method: str) -> None:
@@ -475,59 +630,3 @@ def _check_rows(rows: Sequence[EffectRow], measure: str, method: str) -> None:
             f"these effects lack {lacking}, which a file saved by shbmeta 0.1 does not hold. "
             "Refit the study table, and save its effects again."
         )
-
-
-def sensitivity(
-    effects: Effects | pd.DataFrame, measure: str = "d", **options: Any
-) -> pd.DataFrame:
-    """Pool at each r that was fitted, with and without the rows whose r could not be reached.
-
-    Parameters
-    ----------
-    effects : Effects or DataFrame
-        The result of :func:`fit` at several values of r, or any rows of its ``table``.
-    measure : {"d", "log_rr", "log_nr_rr"}, default "d"
-        The effect to pool. A relative risk is given as its log.
-    **options
-        Those of :func:`pool`. Likelihood reaches every r, so it has one line for each.
-
-    Returns
-    -------
-    DataFrame
-        A line for each r, choice of rows and coefficient. Where nothing can be pooled, the column
-        ``note`` says why.
-
-    Examples
-    --------
-    >>> import shbmeta
-    >>> effects = shbmeta.fit(shbmeta.trials()[:6], r=[0.1, 0.3], replicates=50)
-    >>> shbmeta.sensitivity(effects)[["r", "unattainable"]]
-         r unattainable
-    0  0.1     included
-    1  0.1     left out
-    2  0.3     included
-    3  0.3     left out
-    """
-    table = _effects_table(effects)
-    choices = {"included": True, "left out": False}
-    if options.get("method") == "likelihood":
-        del choices["left out"]
-
-    lines = []
-    for r in distinct_rs(table["r_hyp"]):
-        for words, included in choices.items():
-            case = {"measure": measure, "r": r, "unattainable": words}
-            try:
-                result = pool(table, measure, r=r, unattainable=included, **options)
-            except InputError as error:
-                if included and not isinstance(error, NothingToPool):
-                    raise  # the fault lies in the options or the table, and not in this r
-                lines.append({**case, "rows": 0, "note": str(error)})
-                continue
-            whole = {"rows": len(result.rows), "q": result.q, "i2": result.i2, "tau2": result.tau2}
-            for coefficient in result.table.reset_index().to_dict("records"):
-                lines.append({**case, **coefficient, **whole, "note": ""})
-
-    columns = ["measure", "r", "unattainable", "rows", "term", "estimate", "se", "ci_low"]
-    columns += ["ci_high", "p", "q", "i2", "tau2", "note"]
-    return pd.DataFrame(lines, columns=columns)

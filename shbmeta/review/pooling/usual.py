@@ -1,112 +1,142 @@
-"""Mantel and Haenszel's relative risk, on plain arrays. See "Pooling the trials".
-
-The usual analyses, which convert nothing: Mantel-Haenszel's relative risk and Hedges' g.
+"""The textbook analyses, which convert nothing: Mantel-Haenszel, Hedges' g and the ratio of rates.
 
 They take the rows that ``pool`` would, but need no fitted model. See "Pooling the trials".
 
-The pooled ratio of rates, for trials that count episodes. This is ours, not Ellis's.
-
-Both arms of a trial are followed for the same time, so the ratio of their mean counts is the ratio
-of their rates, and nothing needs converting. The difficulty is its variance. A few people have most
-of the episodes, so counts vary far more than Poisson counts would. An arm's own SD shows how much.
-Where there is none, the spread is that of the gamma mixture, at an assumed correlation r.
+The ratio of rates is for trials that count episodes. Both arms of a trial are followed for the same
+time, so the ratio of their mean counts is the ratio of their rates. The difficulty is its variance.
+A few people have most of the episodes, so counts vary far more than Poisson counts would. An arm's
+own SD shows how much. Where there is none, we take the gamma mixture's, at an assumed r.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypedDict, Unpack
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from ...display import Displayed, Shown, figure, show, span
+from ...display import Shown, figure, p_value, show, span
 from ...errors import InputError
 from ...estimation.effects import ENROLLED_R
 from ...estimation.regression import Regression, heterogeneity, regress
+from ...estimation.rows import RESULTS
 from ...messages import counted, listed
 from ...model import mixture
 from ...model.roots import Array
 from ...study.row import Arm
-from ...study.study import Study
-from ..choosing.choice import Choice, Names, Poolable, choose_comparisons, clusters_not_allowed_for
-from ..choosing.entries import left_out_in_words
-from ..choosing.people import Comparison
-
-
-def mantel_haenszel_log_rr(
-    events_exp: ArrayLike, n_exp: ArrayLike, events_con: ArrayLike, n_con: ArrayLike
-) -> tuple[float, float]:
-    """The pooled log relative risk, and its SE by Greenland and Robins (1985).
-
-    Each argument has a count for each trial. Nothing is added to an empty cell.
-    """
-    a, n, c, m = np.array([events_exp, n_exp, events_con, n_con], float)
-    everyone = n + m
-    above = np.sum(a * m / everyone)
-    below = np.sum(c * n / everyone)
-    spread = np.sum((n * m * (a + c) - a * c * everyone) / everyone**2)
-    if not (above > 0 and below > 0 and spread > 1e-12):
-        raise InputError(
-            "Mantel-Haenszel needs some participants with an event in both arms, and some without."
-        )
-    return float(np.log(above / below)), float(np.sqrt(spread / (above * below)))
-
+from ..checks import design
+from ..choosing.choice import Choice, Names, Poolable, Selection, select
+from ..choosing.entries import Comparison
+from ..choosing.questions import clusters_not_allowed_for
+from ..intervals import SCALES, Check, Interval
+from ..result import (
+    FEW_TRIALS,
+    NAMES,
+    Coefficients,
+    Fitted,
+    Ratio,
+    Result,
+    about_excluded,
+    about_outcomes,
+    lines_of,
+    only,
+    shares,
+)
+from .methods import arrays_of, shared_by
+from .pool import PAPERS_R
 
 _Z = special.ndtri(0.975)
+_HALF_EVENT = 0.5
+_LEAST_ALPHA = 1e-9
+_HIGH_R = 0.8  # people differ more than the cohorts suggest
+_LEAST_FOR_KNAPP_HARTUNG = 3  # trials; with two, its limits are too wide to say anything
 
 
-class _Options(TypedDict, total=False):
-    """The options that choose the rows."""
+class _Textbook(Fitted):
+    """A result whose lines are independent, and each taken to be normal."""
 
-    family: str | None
-    outcome: Names
-    every_row: bool
-    prefer: Names
-    horizon: float | str | None
+    def regressed_on(self, values: pd.DataFrame, r: float) -> Regression:
+        _, parts = shared_by(self.choice, values)
+        lines = self.over(parts).lines
+        x = design(values.loc[lines["position"]])
+        return regress(
+            lines["estimate"], lines["se"] ** 2, x, self.fit.model, self.fit.knapp_hartung
+        )
+
+    def test_between(self, subtotals: Sequence[Interval], levels: pd.Series) -> list[str]:
+        """Cochran's Q between the subtotals, as Cochrane reviews give it."""
+        if len(subtotals) < 2:
+            return []
+        estimates = [one.estimate for one in subtotals]
+        variances = [((one.high - one.low) / (2 * _Z)) ** 2 for one in subtotals]
+        return [f"Difference between subgroups: p {p_value(regress(estimates, variances).q_p)}."]
+
+    def _other_models(self, analyse: Callable[..., Result]) -> list[Check]:
+        """The result by each other model, which ``analyse`` takes with the choice of rows."""
+        models = {}
+        if len(self.studies) > 1:
+            models = {"fixed effects": ("fixed", False), "random effects": ("random", False)}
+        if len(self.studies) >= _LEAST_FOR_KNAPP_HARTUNG:
+            models["Knapp–Hartung limits"] = ("random", True)
+        checks = []
+        for label, model in models.items():
+            if model != (self.fit.model, self.fit.knapp_hartung):
+                checks.append(Check(label, analyse(self.choice, *model).interval))
+        return checks
+
+
+def _normal_lines(choice: Choice, effect: Array, variance: Array, weight: Array) -> pd.DataFrame:
+    se = np.sqrt(variance)
+    return lines_of(choice.comparisons).assign(
+        estimate=effect,
+        se=se,
+        ci_low=effect - _Z * se,
+        ci_high=effect + _Z * se,
+        weight=shares(weight),
+    )
+
+
+# Mantel-Haenszel's relative risk and Hedges' g.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Usual(Regression):
-    """A result with ``rows`` and ``excluded`` as in :class:`Pooled`, so it has a forest plot."""
+class Usual(Coefficients, _Textbook):
+    """A result with ``rows`` and ``excluded`` as in :class:`Pooled`, so it has a forest plot.
 
-    measure: str  # log_rr or g
+    Its ``measure`` is ``log_rr`` or ``g``.
+    """
+
     rows: pd.DataFrame
     excluded: pd.DataFrame
     warnings: tuple[str, ...]
-    _choice: Choice | None = None
 
-    def _warnings(self) -> tuple[str, ...]:
-        return self.warnings
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        return self.rows.assign(position=[one.rows[0].position for one in self.choice.comparisons])
+
+    def over(self, comparisons: Sequence[Comparison]) -> "Usual":
+        if self.measure == "g":
+            return pool_scores(only(self.choice, comparisons), self.model, self.knapp_hartung)
+        return pool_risks(only(self.choice, comparisons))
+
+    def variants(self) -> list[Check]:
+        return self._other_models(pool_scores) if self.measure == "g" else []
 
     def _remarks(self) -> list[str]:
+        method = "Mantel-Haenszel, over each trial's own window"
         if self.measure == "g":
             method = f"{self.model.capitalize()} effects on Hedges' g (positive is benefit)"
-        else:
-            method = "Mantel-Haenszel, over each trial's own window"
         trials = counted(self.rows["study"].nunique(), "trial")
-        people = self.rows["n_exp"].sum() + self.rows["n_con"].sum()
-        remarks = [f"{method}: {trials} with {people:,.0f} participants."]
-
-        outcomes = self.rows["outcome"].value_counts(sort=False).drop("", errors="ignore")
-        if len(outcomes):
-            names = [f"{name} ({number})" for name, number in outcomes.items()]
-            remarks.append(f"Outcomes pooled: {listed(names, 12)}.")
-        return [*remarks, *super()._remarks(), *left_out_in_words(self.excluded)]
-
-    def _over(self, comparisons: Sequence[Comparison]) -> "Usual":
-        """The same analysis of other comparisons, such as those of one subgroup."""
-        if self._choice is None:
-            raise InputError("this result does not hold its rows. Pool the table again.")
-        choice = replace(self._choice, comparisons=tuple(comparisons))
-        if self.measure == "g":
-            return _pooled_g(choice, self.model, self.knapp_hartung)
-        return _pooled_relative_risk(choice)
+        people = counted(sum(self.rows["n_exp"] + self.rows["n_con"]), "participant")
+        remarks = [f"{method}: {trials} with {people}.", *about_outcomes(self)]
+        return remarks + super()._remarks() + about_excluded(self.excluded)
 
 
-def mantel_haenszel(effects: Poolable, **options: Unpack[_Options]) -> Usual:
+def mantel_haenszel(effects: Poolable, **options: Any) -> Usual:
     """The relative risk over each trial's own window, by Mantel and Haenszel's method.
 
     A design effect divides a trial's counts. A trial with an empty cell has a half added to all
@@ -133,14 +163,11 @@ def mantel_haenszel(effects: Poolable, **options: Unpack[_Options]) -> Usual:
     >>> print(np.exp(result.table["estimate"].iloc[0]).round(2))
     0.84
     """
-    return _pooled_relative_risk(_chosen(effects, "proportion", options))
+    return pool_risks(select(effects, Selection.of(**options), "proportion"))
 
 
 def hedges_g(
-    effects: Poolable,
-    model: str = "fixed",
-    knapp_hartung: bool = False,
-    **options: Unpack[_Options],
+    effects: Poolable, model: str = "fixed", knapp_hartung: bool = False, **options: Any
 ) -> Usual:
     """The difference in follow-up scores over their SD within arms. Positive is benefit.
 
@@ -168,173 +195,95 @@ def hedges_g(
     >>> list(shbmeta.hedges_g(shbmeta.trials()).rows["study"])
     ['Hetrick 2017', 'Tang 2009']
     """
-    return _pooled_g(_chosen(effects, "score", options), model, knapp_hartung)
+    return pool_scores(select(effects, Selection.of(**options), "score"), model, knapp_hartung)
 
 
-def _chosen(source: Poolable, measure: str, options: _Options) -> Choice:
-    """The comparisons that have something to say. One study alone is taken even if made up."""
-    alone = isinstance(source, Study)
-    choice = choose_comparisons(source, measure=measure, keep_made_up=alone, **options)
-    return choice.without_empty()
-
-
-def _warnings_of(choice: Choice) -> tuple[str, ...]:
-    return (*choice.warnings, *clusters_not_allowed_for(choice.comparisons))
-
-
-def _lines(comparisons: Sequence[Comparison]) -> pd.DataFrame:
-    """A line for each comparison, with its names and results."""
-    lines = []
-    for comparison in comparisons:
-        exp, con = comparison.exp, comparison.con
-        line = {
-            "label": comparison.label,
-            "study": comparison.study,
-            "outcome": comparison.outcome,
-            "followup": comparison.followup,
-            "input_row": comparison.rows[0].input_row,
-            "events_exp": exp.events,
-            "n_exp": exp.n,
-            "events_con": con.events,
-            "n_con": con.n,
-            "mean_exp": exp.mean,
-            "sd_exp": exp.sd,
-            "mean_con": con.mean,
-            "sd_con": con.sd,
-            "flag": "",
-            "design_effect": comparison.design_effect,
-        }
-        lines.append(line)
-    return pd.DataFrame(lines).astype({"n_exp": float, "n_con": float})
-
-
-def _with_effects(
-    lines: pd.DataFrame, effect: Array, variance: Array, weight: Array
-) -> pd.DataFrame:
-    se = np.sqrt(variance)
-    return lines.assign(
-        estimate=effect,
-        se=se,
-        ci_low=effect - _Z * se,
-        ci_high=effect + _Z * se,
-        weight=100 * weight / weight.sum(),
-    )
-
-
-def _pooled_relative_risk(choice: Choice) -> Usual:
-    lines = _lines(choice.comparisons)
-    counts = lines[["events_exp", "n_exp", "events_con", "n_con"]].to_numpy(float)
-    a, n, c, m = counts.T / lines["design_effect"].to_numpy()
+def pool_risks(choice: Choice) -> Usual:
+    """Mantel and Haenszel's relative risk, from a choice of proportions."""
+    choice = choice.without_empty()
+    counts, _, design_effects = arrays_of(choice.comparisons)
+    a, n, c, m = counts.T / design_effects
     estimate, se = mantel_haenszel_log_rr(a, n, c, m)
     weight = c * n / (n + m)
 
     has_empty_cell = (a == 0) | (c == 0) | (a == n) | (c == m)
-    half = np.where(has_empty_cell, 0.5, 0.0)
+    half = _HALF_EVENT * has_empty_cell
     a, n, c, m = a + half, n + 2 * half, c + half, m + 2 * half
     log_rr = np.log((a / n) / (c / m))
     variance = 1 / a - 1 / n + 1 / c - 1 / m
-    spread = heterogeneity(float(np.sum((log_rr - estimate) ** 2 / variance)), len(lines) - 1)
+    spread = heterogeneity(float(np.sum((log_rr - estimate) ** 2 / variance)), len(a) - 1)
 
-    pooled = {
-        "estimate": estimate,
-        "se": se,
-        "ci_low": estimate - _Z * se,
-        "ci_high": estimate + _Z * se,
-        "p": 2 * special.ndtr(-abs(estimate / se)),
-    }
-    return Usual(
-        _table=pd.DataFrame(pooled, pd.Index(["intercept"], name="term")),
-        model="fixed",
-        knapp_hartung=False,
-        q=spread.q,
-        q_df=spread.df,
-        q_p=spread.p,
-        i2=spread.i2,
-        tau2=0.0,
-        q_moderators=None,
-        p_moderators=None,
-        prediction=None,
-        notes=(*_warnings_of(choice), *choice.notes),
-        _of_log_ratios=True,
-        measure="log_rr",
-        rows=_with_effects(lines, log_rr, variance, weight),
-        excluded=choice.excluded,
-        warnings=_warnings_of(choice),
-        _choice=choice,
-    )
+    alone = regress(estimate, se**2)  # which lays the estimate out, with its limits and p
+    fit = replace(alone, q=spread.q, q_df=spread.df, q_p=spread.p, i2=spread.i2, notes=())
+    return _usual(choice, "log_rr", fit, _normal_lines(choice, log_rr, variance, weight))
 
 
-def _pooled_g(choice: Choice, model: str, knapp_hartung: bool) -> Usual:
-    lines = _lines(choice.comparisons)
-    n, mean_exp, sd_exp = lines[["n_exp", "mean_exp", "sd_exp"]].to_numpy(float).T
-    m, mean_con, sd_con = lines[["n_con", "mean_con", "sd_con"]].to_numpy(float).T
-    sign = np.array([comparison.sign for comparison in choice.comparisons])
+def mantel_haenszel_log_rr(
+    events_exp: ArrayLike, n_exp: ArrayLike, events_con: ArrayLike, n_con: ArrayLike
+) -> tuple[float, float]:
+    """The pooled log relative risk, and its SE by Greenland and Robins (1985).
 
-    df = n + m - 2
-    sd_within = np.sqrt(((n - 1) * sd_exp**2 + (m - 1) * sd_con**2) / df)
-    small_sample_factor = special.poch((df - 1) / 2, 0.5) / np.sqrt(df / 2)
-    g = sign * small_sample_factor * (mean_con - mean_exp) / sd_within
-    variance = (1 / n + 1 / m + g**2 / (2 * (n + m))) * lines["design_effect"].to_numpy()
+    Each argument has a count for each trial. Nothing is added to an empty cell.
+    """
+    a, n, c, m = np.array([events_exp, n_exp, events_con, n_con], float)
+    everyone = n + m
+    above = np.sum(a * m / everyone)
+    below = np.sum(c * n / everyone)
+    spread = np.sum((n * m * (a + c) - a * c * everyone) / everyone**2)
+    if not (above > 0 and below > 0 and spread > 1e-12):
+        raise InputError(
+            "Mantel-Haenszel needs some participants with an event in both arms, and some without."
+        )
+    return float(np.log(above / below)), float(np.sqrt(spread / (above * below)))
 
+
+def as_usual(result: Result, interval: Interval | None) -> Check:
+    """Mantel and Haenszel's interval, as a check on another relative risk."""
+    code = "mantel_haenszel"
+    if len(result.studies) == 1:
+        return Check("the plain ratio of the trial's own risks", interval, code=code)
+    return Check("Mantel–Haenszel pooling", interval, "one common effect, no conversion", code=code)
+
+
+def pool_scores(choice: Choice, model: str, knapp_hartung: bool) -> Usual:
+    """Hedges' g, from a choice of scores."""
+    choice = choice.without_empty()
+    g, variance = np.transpose(list(map(_g, choice.comparisons)))
     fit = regress(g, variance, None, model, knapp_hartung)
+    return _usual(choice, "g", fit, _normal_lines(choice, g, variance, 1 / (variance + fit.tau2)))
+
+
+def _g(trial: Comparison) -> tuple[float, float]:
+    """A trial's Hedges' g, and its variance."""
+    exp, con = trial.exp, trial.con
+    n, m = exp.n, con.n
+    df = n + m - 2
+    sd_within = np.sqrt(((n - 1) * exp.sd**2 + (m - 1) * con.sd**2) / df)
+    small_sample_factor = special.poch((df - 1) / 2, 0.5) / np.sqrt(df / 2)
+    g = trial.sign * small_sample_factor * (con.mean - exp.mean) / sd_within
+    return g, (1 / n + 1 / m + g**2 / (2 * (n + m))) * trial.design_effect
+
+
+def _usual(choice: Choice, measure: str, fit: Regression, lines: pd.DataFrame) -> Usual:
+    warnings = (*choice.warnings, *clusters_not_allowed_for(choice.comparisons))
+    effects = ["estimate", "se", "ci_low", "ci_high", "weight"]
     return Usual(
         **fit._statistics(),
-        notes=(*_warnings_of(choice), *choice.notes, *fit.notes),
-        measure="g",
-        rows=_with_effects(lines, g, variance, 1 / (variance + fit.tau2)),
+        notes=(*warnings, *choice.notes, *fit.notes),
+        measure=measure,
+        rows=lines[[*NAMES, "input_row", *RESULTS, "flag", "design_effect", *effects]],
         excluded=choice.excluded,
-        warnings=_warnings_of(choice),
+        warnings=warnings,
         _choice=choice,
+        _of_log_ratios=measure == "log_rr",
     )
 
 
-_HALF_EVENT = 0.5
-_FEW_TRIALS = 5  # with fewer, the spread between trials is poorly measured
-_LEAST_ALPHA = 1e-9
-
-
-def alpha_at(r: float, yearly_rate: float) -> float:
-    """The shape of the gamma mixture that has this rate, and the correlation r between two years.
-
-    At r = 0 it is infinite, which is the Poisson model. See "The gamma mixture".
-    """
-    if r == 0:
-        return math.inf
-
-    def excess(log_alpha: float) -> float:
-        return float(mixture.correlation(math.exp(log_alpha), yearly_rate, yearly_rate)) - r
-
-    ends = math.log(_LEAST_ALPHA), math.log(mixture.POISSON_ALPHA)
-    return math.exp(optimize.brentq(excess, *ends, xtol=1e-12))
-
-
-def _has_sd(arm: Arm) -> bool:
-    return arm.sd > 0 and arm.mean > 0
-
-
-def _mean(arm: Arm) -> float:
-    """An arm with no episodes is given half of one, so that the ratio is finite."""
-    return arm.mean or _HALF_EVENT / arm.n
-
-
-def _variance_of_log_mean(arm: Arm, alpha: float) -> float:
-    """By the delta method. The gamma mixture gives a count the variance mean + mean^2 / alpha."""
-    mean = _mean(arm)
-    variance = arm.sd**2 if _has_sd(arm) else mean + mean**2 / alpha
-    return variance / (arm.n * mean**2)
-
-
-def _log_ratio(trial: Comparison, r: float) -> tuple[float, float]:
-    """The log of a trial's ratio of rates, and its variance."""
-    exp, con = trial.exp, trial.con
-    mean_of_all = (exp.n * exp.mean + con.n * con.mean) / (exp.n + con.n)
-    alpha = alpha_at(r, mean_of_all / trial.years)
-    variance = _variance_of_log_mean(exp, alpha) + _variance_of_log_mean(con, alpha)
-    return math.log(_mean(exp) / _mean(con)), trial.design_effect * variance
+# The ratio of rates.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RatioOfRates(Displayed):
+class RatioOfRates(Ratio, _Textbook):
     """What :func:`ratio_of_rates` returns.
 
     Attributes
@@ -364,34 +313,14 @@ class RatioOfRates(Displayed):
     choice: Choice
     fit: Regression  # of the log ratios
     r: float  # sets the spread of the counts in an arm that has no SD
-    _trials: pd.DataFrame
 
-    @property
-    def estimate(self) -> float:
-        return math.exp(self.fit.table["estimate"].iloc[0])
+    scale = SCALES["log_rate_ratio"]
+    _figures = ("n_exp", "mean_exp", "sd_exp", "n_con", "mean_con", "sd_con")
 
-    @property
-    def low(self) -> float:
-        return math.exp(self.fit.table["ci_low"].iloc[0])
-
-    @property
-    def high(self) -> float:
-        return math.exp(self.fit.table["ci_high"].iloc[0])
-
-    @property
-    def prediction(self) -> tuple[float, float] | None:
-        if self.fit.prediction is None:
-            return None
-        low, high = self.fit.prediction
-        return math.exp(low), math.exp(high)
-
-    @property
-    def trials(self) -> pd.DataFrame:
-        return self._trials.copy()
-
-    @property
-    def excluded(self) -> pd.DataFrame:
-        return self.choice.excluded
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        log_ratio, variance = _log_ratios(self.choice, self.r)
+        return _normal_lines(self.choice, log_ratio, variance, 1 / (variance + self.fit.tau2))
 
     @property
     def without_sds(self) -> list[str]:
@@ -399,25 +328,23 @@ class RatioOfRates(Displayed):
         trials = self.choice.comparisons
         return [trial.label for trial in trials if not (_has_sd(trial.exp) and _has_sd(trial.con))]
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         found = list(self.choice.warnings)
-        if any(row.made_up for row in self.choice.rows):
-            found.insert(0, "These numbers are illustrative, and not the result of a real trial.")
         if self.without_sds:
             found.append(
                 f"There is no SD of the counts for {listed(self.without_sds)}, so the interval "
                 f"rests on an assumed spread between people: that of the gamma mixture at "
                 f"r = {self.r:g}. Give the SDs if they can be found."
             )
-        if 1 < len(self._trials) < _FEW_TRIALS:
+        if 1 < len(self.lines) < FEW_TRIALS:
             found.append(
-                f"With only {len(self._trials)} trials of counts, the spread between them is "
+                f"With only {len(self.lines)} trials of counts, the spread between them is "
                 "poorly measured. If they truly differ, the interval is too narrow."
             )
         return tuple(found)
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         found = [
             "The ratio of rates compares mean numbers of episodes, and not the numbers of people "
@@ -425,7 +352,7 @@ class RatioOfRates(Displayed):
             *self.choice.notes,
         ]
         for trial in self.choice.comparisons:
-            if trial.exp.mean == 0 or trial.con.mean == 0:
+            if 0 in (trial.exp.mean, trial.con.mean):
                 found.append(f"{trial.label}: an arm with no episodes was given half of one.")
         return tuple(found)
 
@@ -440,51 +367,25 @@ class RatioOfRates(Displayed):
 
     def summary(self) -> Shown:
         """Each trial's ratio and the pooled one, with the warnings and notes."""
+        lines = self.trials[["label", "estimate", "low", "high"]].to_numpy().tolist()
+        if len(lines) > 1:
+            lines.append([self.label, *self.pooled.ratios])
         rows = {}
-        for trial in self._trials.itertuples():
-            limits = span(trial.low, trial.high)
-            rows[trial.label] = {"Ratio of rates": figure(trial.estimate), "95% interval": limits}
-        if len(rows) > 1:
-            limits = span(self.low, self.high)
-            rows["Pooled, random effects"] = {
-                "Ratio of rates": figure(self.estimate),
-                "95% interval": limits,
-            }
-        notes = [*self.notes, *left_out_in_words(self.excluded)]
+        for label, ratio, low, high in lines:
+            rows[label] = {"Ratio of rates": figure(ratio), "95% interval": span(low, high)}
+        notes = [*self.notes, *about_excluded(self.excluded)]
         return show(rows, *notes, label="Trial", warnings=self.warnings)
 
+    def over(self, comparisons: Sequence[Comparison]) -> "RatioOfRates":
+        choice = only(self.choice, comparisons)
+        return pool_rates(choice, self.fit.model, self.fit.knapp_hartung, self.r)
 
-def pool_rates(
-    choice: Choice, r: float = ENROLLED_R, model: str = "random", knapp_hartung: bool = False
-) -> RatioOfRates:
-    """Pool these trials' log ratios by inverse variance, leaving out any with no episodes."""
-    choice = choice.without_empty()
-    y, v = np.transpose([_log_ratio(trial, r) for trial in choice.comparisons])
-    fit = regress(y, v, model=model, knapp_hartung=knapp_hartung)
-    weights = 1 / (v + fit.tau2)
-
-    trials = pd.DataFrame([_figures_of(trial) for trial in choice.comparisons])
-    trials["estimate"] = np.exp(y)
-    trials["low"] = np.exp(y - _Z * np.sqrt(v))
-    trials["high"] = np.exp(y + _Z * np.sqrt(v))
-    trials["se"] = np.sqrt(v)
-    trials["weight"] = 100 * weights / weights.sum()
-    return RatioOfRates(choice, fit, r, trials)
-
-
-def _figures_of(trial: Comparison) -> dict[str, object]:
-    return {
-        "label": trial.label,
-        "study": trial.study,
-        "outcome": trial.outcome,
-        "followup": trial.followup,
-        "n_exp": trial.exp.n,
-        "mean_exp": trial.exp.mean,
-        "sd_exp": trial.exp.sd,
-        "n_con": trial.con.n,
-        "mean_con": trial.con.mean,
-        "sd_con": trial.con.sd,
-    }
+    def variants(self) -> list[Check]:
+        checks = []
+        if self.without_sds:
+            for words, r in (("more spread between people", _HIGH_R), ("less spread", PAPERS_R)):
+                checks.append(Check(f"{words} (r = {r})", pool_rates(self.choice, r=r).pooled))
+        return checks + self._other_models(pool_rates)
 
 
 def ratio_of_rates(
@@ -523,13 +424,56 @@ def ratio_of_rates(
     >>> round(shbmeta.ratio_of_rates(trial).estimate, 2)
     0.5
     """
-    choice = choose_comparisons(
-        studies,
-        measure="count",
-        horizon=horizon,
-        outcome=outcome,
-        family=family,
-        prefer=prefer,
-        keep_made_up=isinstance(studies, Study),  # made-up numbers are never pooled
-    )
-    return pool_rates(choice)
+    return pool_rates(select(studies, Selection.of(family, outcome, prefer, horizon), "count"))
+
+
+def pool_rates(
+    choice: Choice, model: str = "random", knapp_hartung: bool = False, r: float = ENROLLED_R
+) -> RatioOfRates:
+    """Pool these trials' log ratios by inverse variance, leaving out any with no episodes."""
+    choice = choice.without_empty()
+    log_ratio, variance = _log_ratios(choice, r)
+    return RatioOfRates(choice, regress(log_ratio, variance, None, model, knapp_hartung), r)
+
+
+def _log_ratios(choice: Choice, r: float) -> Array:
+    """Two rows: the log of each trial's ratio of rates, and its variance."""
+    found = []
+    for trial in choice.comparisons:
+        exp, con = trial.exp, trial.con
+        mean_of_all = (exp.n * exp.mean + con.n * con.mean) / (exp.n + con.n)
+        alpha = alpha_at(r, mean_of_all / trial.years)
+        variance = _variance_of_log_mean(exp, alpha) + _variance_of_log_mean(con, alpha)
+        found.append((math.log(_mean(exp) / _mean(con)), trial.design_effect * variance))
+    return np.transpose(found)
+
+
+def alpha_at(r: float, yearly_rate: float) -> float:
+    """The shape of the gamma mixture that has this rate, and the correlation r between two years.
+
+    At r = 0 it is infinite, which is the Poisson model. See "The gamma mixture".
+    """
+    if r == 0:
+        return math.inf
+
+    def excess(log_alpha: float) -> float:
+        return float(mixture.correlation(math.exp(log_alpha), yearly_rate, yearly_rate)) - r
+
+    ends = math.log(_LEAST_ALPHA), math.log(mixture.POISSON_ALPHA)
+    return math.exp(optimize.brentq(excess, *ends, xtol=1e-12))
+
+
+def _has_sd(arm: Arm) -> bool:
+    return arm.sd > 0 and arm.mean > 0
+
+
+def _mean(arm: Arm) -> float:
+    """An arm with no episodes is given half of one, so that the ratio is finite."""
+    return arm.mean or _HALF_EVENT / arm.n
+
+
+def _variance_of_log_mean(arm: Arm, alpha: float) -> float:
+    """By the delta method. The gamma mixture gives a count the variance mean + mean^2 / alpha."""
+    mean = _mean(arm)
+    variance = arm.sd**2 if _has_sd(arm) else mean + mean**2 / alpha
+    return variance / (arm.n * mean**2)

@@ -37,7 +37,9 @@ from ..plotting.forest import Forest, Funnel
 from ..plotting.layout import place
 from ..plotting.plots import MOST_LINES, forest_of_subgroups
 from ..plotting.svg import forest_svg, funnel_svg
-from ..pooling.methods import Egger, design, eggers_test_of
+from ..checks import design, eggers_test
+from ..result import Egger
+from scipy import sparse
 from ..pooling.pool import Pooled, pool
 from ..pooling.posterior import CONVERSIONS
 from ..pooling.recommended import (
@@ -389,8 +391,8 @@ def _of_recommended(finding: Finding, result: RelativeRisk, request: Request) ->
 def _of_rates(finding: Finding, result: RatioOfRates) -> list[Check]:
     others = {}
     if result.without_sds:
-        others[f"more spread between people (r = {_HIGH_R})"] = pool_rates(result.choice, _HIGH_R)
-        others[f"less spread (r = {PAPERS_R})"] = pool_rates(result.choice, PAPERS_R)
+        others[f"more spread between people (r = {_HIGH_R})"] = pool_rates(result.choice, r=_HIGH_R)
+        others[f"less spread (r = {PAPERS_R})"] = pool_rates(result.choice, r=PAPERS_R)
     if not finding.is_one_trial:
         others["fixed effects"] = pool_rates(result.choice, model="fixed")
     if len(finding.overview.studies) >= _LEAST_FOR_KNAPP_HARTUNG:
@@ -508,7 +510,7 @@ def small_study_test(finding: Finding) -> Egger | None:
         estimates = list(map(_score_estimate, choice_of(result).comparisons, errors))
     else:
         estimates = [trial.interval.estimate for trial in trials]
-    return eggers_test_of(estimates, errors)
+    return eggers_test(estimates, sparse.diags_array(np.array(errors) ** 2))
 
 
 def about_small_studies(finding: Finding) -> str:

@@ -174,9 +174,9 @@ def test_warnings_stand_above_the_table_and_only_there(effects):
 @pytest.mark.parametrize(
     "empty, hidden, warning",
     [
-        (["mid"], ["dose: mid"], "Where dose is mid, no intervention arm has an event"),
-        (["high"], ["dose: low", "dose: mid"], "Where dose is high, no intervention arm"),
-        (DOSES, ["dose: low", "dose: mid"], "The levels of dose cannot be compared, since no"),
+        (["mid"], ["dose: mid"], "Where dose is mid, the trials cannot be compared, since no"),
+        (["high"], ["dose: low", "dose: mid"], "Where dose is high, the trials cannot be"),
+        (DOSES, ["dose: low", "dose: mid"], "Where dose is high or low or mid, the trials cannot"),
     ],
 )
 def test_a_level_with_no_intervention_events_is_not_compared(method, empty, hidden, warning):

@@ -6,7 +6,7 @@ import pytest
 
 import shbmeta
 from shbmeta import InputError, Study
-from shbmeta.review.choosing.choice import choose_comparisons
+from shbmeta.review.choosing.choice import Selection, select
 from shbmeta.review.pooling.usual import alpha_at, pool_rates
 from tests.paths import DATA
 
@@ -29,7 +29,7 @@ def trial(name="A", **columns):
     ],
 )
 def test_it_matches_metafor(case, rows, options):
-    result = pool_rates(choose_comparisons(STUDIES[rows], measure="count"), **options)
+    result = pool_rates(select(STUDIES[rows], Selection(), "count"), **options)
     found = {"estimate": result.estimate, "low": result.low, "high": result.high}
     found["tau2"] = result.fit.tau2
     for number, line in enumerate(result.trials.itertuples(), start=1):

@@ -90,7 +90,7 @@ def test_a_shared_control_counts_once(three):
 def test_a_trial_with_no_events_changes_nothing_and_is_named(three):
     result = shbmeta.relative_risk([*THREE, trial("Dogwood", 0, 50, 0, 50)])
     assert numbers(result) == numbers(three)
-    assert "Left out (no events in either arm): Dogwood." in repr(result)
+    assert "Left out, no events in either arm: Dogwood." in repr(result)
 
 
 def test_one_trial_with_events_has_no_spread():
