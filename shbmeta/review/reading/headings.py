@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 from ...errors import InputError
 from ...study.cells import is_blank, is_number
@@ -153,8 +154,7 @@ class Column:
         return replace(self, role=role)
 
 
-@dataclass(frozen=True)
-class Counts:
+class Counts(NamedTuple):
     """The figures of a cell of events, as text. Those that it lacks are empty."""
 
     events: str
@@ -162,8 +162,7 @@ class Counts:
     percent: str = ""
 
 
-@dataclass(frozen=True)
-class Mean:
+class Mean(NamedTuple):
     """The figures of a cell that holds a mean and its spread, as text."""
 
     mean: str
@@ -172,8 +171,10 @@ class Mean:
     n: str = ""
 
 
-@dataclass(frozen=True)
-class _Term:
+_Figures = TypeVar("_Figures", Counts, Mean)
+
+
+class _Term(NamedTuple):
     """A word or phrase of a heading, and the list of the vocabulary that it is in."""
 
     kind: str
@@ -376,25 +377,23 @@ def _optional_role(heading: str, filled: Sequence[str]) -> str:
 
 def counts_in(cell: object) -> Counts | None:
     """The events in a cell that also gives the size of the arm, or a percentage."""
-    parts = _parts(cell, _COUNTS)
-    return Counts(**parts) if parts else None
+    return _figures_in(cell, _COUNTS, Counts)
 
 
 def mean_in(cell: object) -> Mean | None:
     """The mean in a cell that also gives its spread."""
-    parts = _parts(cell, _MEANS)
-    return Mean(**parts) if parts else None
+    return _figures_in(cell, _MEANS, Mean)
 
 
-def _parts(cell: object, patterns: list[str]) -> dict[str, str]:
-    """The parts of a cell by the first pattern that fits the whole of it."""
+def _figures_in(cell: object, patterns: list[str], kind: type[_Figures]) -> _Figures | None:
+    """The figures of a cell by the first pattern that fits the whole of it."""
     if isinstance(cell, str) and not cell.isdigit() and len(cell) <= _LONGEST_CELL:
         text = tidy(cell).translate(_PLAIN_SIGNS).lower()
         for pattern in patterns:
             match = re.fullmatch(pattern, text)
             if match:
-                return match.groupdict(default="")
-    return {}
+                return kind(**match.groupdict(default=""))
+    return None
 
 
 def lacks_its_first_figure(cell: object) -> bool:

@@ -49,6 +49,8 @@ _SAME_AS = {
 _RELATED = by_key(HEADINGS["doubtful"])
 _WINDOW = re.compile(rf"(?i)(?:\b(?:at|by|within|over|in) )?\(?\b(?P<length>(?=[0-9]){LENGTH})\)?")
 
+_Complaint = tuple[str, str]  # a column, and what is wrong with it
+
 
 @dataclass(frozen=True)
 class Block:
@@ -75,8 +77,8 @@ class Layout:
 
     dialect: Dialect
     is_foreign: bool  # its own headings, before any renaming, are not ours
-    columns: tuple[Column, ...]  # every one that has a heading
-    blocks: tuple[Block, ...]
+    columns: Sequence[Column]  # every one that has a heading
+    blocks: Sequence[Block]
     roles: set[str]  # those that some column plays
     doubts: Mapping[int, str]  # about columns that look as if they matter, by their index
     messages: tuple[Message, ...]  # all that is said of the sheet and its headings
@@ -110,19 +112,14 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
         elif any(cells) and not numbers_the_rows:
             notices.append(f"Column {index + 1} has no heading, so it was not read.")
 
-    blocks = []
-    complaints: list[tuple[str, str]] = []  # each with the column that it is about
-    groups, shared = _sorted_out(columns, dialect)
-    for group in groups:
-        settled, clashes = _one_for_each_role(shared + group)
-        blocks.append(Block(settled, *_outcome_and_window(group)))
-        complaints += clashes
-    blocks.sort(key=lambda block: (block.outcome, block.window))
-    placed = list(chain.from_iterable(block.columns for block in blocks))
+    blocks, complaints = _blocks_of(columns, dialect)
+    placed: list[Column] = []  # the columns in their final roles
+    for block in blocks:
+        placed += block.columns
     roles = {column.role for column in placed if column.role}
+    doubts = _doubts(columns, placed, roles)
     complaints += _misspellings(blocks[0], placed, dialect).items()
 
-    doubts = _doubts(columns, placed, roles)
     messages = list(map(Message, [*notices, *doubts.values()]))
     place = f"row {sheet.heading_row}, column"
     for name, complaint in complaints:
@@ -137,8 +134,7 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
         messages.append(Message(question, Level.PROBLEM, options=options))
 
     is_foreign = dialect_of(sheet.headings) is not Dialect.OURS
-    said_once = tuple(dict.fromkeys(messages))
-    return Layout(dialect, is_foreign, tuple(columns), tuple(blocks), roles, doubts, said_once)
+    return Layout(dialect, is_foreign, columns, blocks, roles, doubts, tuple(messages))
 
 
 def _renamed(headings: Sequence[str], renames: Mapping[str, str]) -> dict[str, str]:
@@ -164,10 +160,10 @@ def _renamed(headings: Sequence[str], renames: Mapping[str, str]) -> dict[str, s
 # Sorting the figures into blocks
 
 
-def _sorted_out(columns: list[Column], dialect: Dialect) -> tuple[list[list[Column]], list[Column]]:
-    """Each outcome's group of figures, and the other columns, which every block will share.
+def _blocks_of(columns: list[Column], dialect: Dialect) -> tuple[list[Block], list[_Complaint]]:
+    """A block for each outcome's figures, with all the columns that belong to no outcome.
 
-    Figures whose headings name no outcome are the only group, unless they hold no results.
+    Figures whose headings name no outcome make the only block, unless they hold no results.
     """
     if dialect is Dialect.OURS:
         columns = list(_with_our_names_first(columns))
@@ -175,11 +171,11 @@ def _sorted_out(columns: list[Column], dialect: Dialect) -> tuple[list[list[Colu
     for column in columns:
         if column.figure:
             by_subject[column.subject_key].append(column)
-    unnamed = _with_n_settled(by_subject.pop("", []))
+    unnamed = _group_of(by_subject.pop("", []), [])
     groups = []
     if not _has_results(unnamed):
         for own in by_subject.values():
-            group = _with_n_settled(own + _inherited(unnamed, own))
+            group = _group_of(own, unnamed)
             if _has_results(group):
                 groups.append(group)
     groups = groups or [unnamed]
@@ -191,7 +187,14 @@ def _sorted_out(columns: list[Column], dialect: Dialect) -> tuple[list[list[Colu
             shared.append(column)
         elif column.index not in grouped:  # so it is only carried
             shared.append(column.playing(""))
-    return groups, shared
+    blocks = []
+    clashes: list[_Complaint] = []
+    for group in groups:
+        settled, found = _one_for_each_role(shared + group)
+        blocks.append(Block(settled, *_outcome_and_window(group)))
+        clashes += found
+    blocks.sort(key=lambda block: (block.outcome, block.window))
+    return blocks, clashes
 
 
 def _with_our_names_first(columns: Sequence[Column]) -> Iterator[Column]:
@@ -220,41 +223,35 @@ def _has_results(group: Sequence[Column]) -> bool:
     return roles >= {"events_exp", "events_con"} or roles >= {"mean_exp", "mean_con"}
 
 
-def _inherited(unnamed: Sequence[Column], own: Sequence[Column]) -> list[Column]:
-    """The sizes that name no outcome, for an outcome that lacks its own."""
-    inherited = []
+def _group_of(own: Sequence[Column], unnamed: Sequence[Column]) -> list[Column]:
+    """An outcome's figures. An arm that lacks a size or a result takes the sizes that name none."""
+    group = []
     for arm in ARMS:
-        settled = _of_arm(arm, _with_n_settled(own))
-        if not (_holding(SIZES, settled) and _holding(RESULTS, settled)):
-            inherited += _holding(SIZES, _of_arm(arm, unnamed))
-    return inherited
+        columns = _with_n_settled(_of_arm(arm, own))
+        if not (_holding(SIZES, columns) and _holding(RESULTS, columns)):
+            columns = _with_n_settled(_of_arm(arm, [*own, *_holding(SIZES, unnamed)]))
+        group += columns
+    return group
 
 
-def _with_n_settled(group: Sequence[Column]) -> list[Column]:
-    """Tell a small n, which is the events, from the capital N or the total that is beside it."""
-    settled = []
-    for arm in ARMS:
-        columns = _of_arm(arm, group)
-        small = [column for column in _holding(["n", "events"], columns) if column.letter == "n"]
-        if len(small) == 1:
-            columns.remove(*small)
-            columns = _beside_small_n(*small, columns)
-        settled += columns
-    return settled
-
-
-def _beside_small_n(small: Column, others: list[Column]) -> list[Column]:
-    """One arm's columns, given the one whose heading has a small n."""
+def _with_n_settled(columns: list[Column]) -> list[Column]:
+    """Tell an arm's small n, which is the events, from the capital N or the total beside it."""
+    with_small_n = [column for column in _holding(["n", "events"], columns) if column.letter == "n"]
+    if len(with_small_n) != 1:
+        return columns
+    (small,) = with_small_n
+    others = columns.copy()
+    others.remove(small)
     if small.figure == "events":
         # In "Self-harm events n" and "Self-harm events N", "events" is part of the outcome's name.
         if len(others) == 1 and others[0].figure == "events" and others[0].letter == "N":
-            others = [others[0].playing(f"n_{small.arm}")]
+            return [small, others[0].playing(f"n_{small.arm}")]
     elif _holding(["n", "analysed"], others) and not _holding(RESULTS, others):
         # Our own n_exp is a size, unless it stands beside N_exp.
-        beside_our_name = all(column.is_our_name for column in others)
+        beside_our_name = all(other.is_our_name for other in others)
         if beside_our_name or not small.is_our_name:
-            small = small.playing(f"events_{small.arm}")
-    return [small, *others]
+            return [small.playing(f"events_{small.arm}"), *others]
+    return columns
 
 
 def _outcome_and_window(group: Sequence[Column]) -> tuple[str, str]:
@@ -274,7 +271,7 @@ def _outcome_and_window(group: Sequence[Column]) -> tuple[str, str]:
 # Columns that could play the same role
 
 
-def _one_for_each_role(columns: list[Column]) -> tuple[tuple[Column, ...], list[tuple[str, str]]]:
+def _one_for_each_role(columns: list[Column]) -> tuple[tuple[Column, ...], list[_Complaint]]:
     """The columns in their order, without the roles that they lose, and any that still clash."""
     # The last claim to each role, which is the one that is kept here, is the strongest.
     strongest = {column.role: _claim(column) for column in sorted(columns, key=_claim)}
