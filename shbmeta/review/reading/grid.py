@@ -1,4 +1,7 @@
-"""The cells of one sheet as a spreadsheet shows them, and how a text file is split into them."""
+"""The cells of one sheet as a spreadsheet shows them, and how a text file is split into them.
+
+Some cells are the spreadsheet's doing, and no trial's: errors, dates, footnotes and totals.
+"""
 
 import codecs
 import csv
@@ -11,7 +14,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ...errors import InputError
-from ...study.names import tidy
+from ...study.names import plain_words, tidy
+from ...wording.windows import MAX_WORDING
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # how an xls file begins
 ZIP = b"PK\x03\x04"  # and an xlsx or ods file
@@ -21,6 +25,19 @@ UNSAVED = "#UNSAVED!"  # stands for a formula whose value the workbook does not 
 _ERROR = re.compile(r"#N/A|#[^\W\d][\w/]{1,15}[!?]|#{3,}|Err:[0-9]{3}")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _SAVED_DATE = re.compile(rf"(?i)[0-9]+-{_MONTH}|{_MONTH}-[0-9]+")
+
+_SUM = r"(?:totals?|sum|overall|pooled|combined|all|summary|average|mean|gesamt|summe)"
+_OF_WHAT = r"(?:of|trials|studies|events|participants|effect|estimate|results?|ci)"
+_HOW_MANY = r"(?:[nk] \d+|\d+ (?:trials?|study|studies|ci))"
+_NAMES_OF_TOTALS = (
+    r"sub ?totals?\b.*",  # Subtotal: CBT
+    r"totals? (?:for|of|across) .*",  # Total for adolescents
+    rf"(?:grand |weighted )?{_SUM}(?: (?:{_SUM}|{_OF_WHAT}|{_HOW_MANY}))*",  # All 12 trials
+    r"(?:fixed|common|random) effects?(?: model)?",
+    r"[fr]e model",
+)
+_TOTAL = re.compile("|".join(_NAMES_OF_TOTALS))
+_YEAR = re.compile(r"(?<![=\d.])(?<!= )(?:19|20)\d\d(?!\d| participants)")  # but not "n = 2019"
 
 # In a number format: quoted text, an escaped sign, and anything in square brackets.
 _LITERAL = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
@@ -121,6 +138,17 @@ def is_date(value: object) -> bool:
     if isinstance(value, datetime.date):
         return value is not pd.NaT
     return bool(_SAVED_DATE.fullmatch(tidy(value)))
+
+
+def is_total(name: object) -> bool:
+    """Whether a row's name is one that a sheet gives to a sum of other rows.
+
+    A year in brackets marks a trial, as in "TOTAL (2019)".
+    """
+    head, _, aside = tidy(name)[:MAX_WORDING].partition("(")
+    if _YEAR.search(aside):
+        return False
+    return bool(_TOTAL.fullmatch(plain_words(head or aside)))
 
 
 def split(text: str, delimiter: str, most: int, strict: bool) -> Grid:

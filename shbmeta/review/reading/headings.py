@@ -18,10 +18,21 @@ from typing import NamedTuple, TypeVar
 from ...errors import InputError
 from ...study.cells import is_blank, is_number
 from ...study.columns import COLUMNS, MEASURE_NEEDS, NOTED, recognise
-from ...study.names import CELLS, EXPORTS, HEADINGS, Word, key, mentions, phrase, tidy, words_in
+from ...study.extra import design_effect_in, yes_or_no
+from ...study.names import CELLS, EXPORTS, Word, key, tidy, vocabulary, words_in
 from ...study.outcomes import stated_family
-from ...study.row import design_effect_in, yes_or_no
 from ...wording.windows import LIFETIME, parse_window
+
+
+def phrase(text: str) -> str:
+    """The words of a text, with single spaces between them."""
+    return " ".join(word.text for word in words_in(text))
+
+
+def mentions(text: str, phrases: Iterable[str]) -> bool:
+    """Whether a text has any of these phrases, as whole words."""
+    spaced = f" {phrase(text)} "
+    return any(f" {phrase(wanted)} " in spaced for wanted in phrases)
 
 
 def by_key(lists: Mapping[str, Iterable[str]], key: Callable[[str], str] = key) -> dict[str, str]:
@@ -34,6 +45,7 @@ def by_key(lists: Mapping[str, Iterable[str]], key: Callable[[str], str] = key) 
 
 
 ARMS = ("exp", "con")
+HEADINGS = vocabulary("headings")
 
 _UNITS = by_key(CELLS["units"])
 _WHOLE_HEADINGS = by_key(HEADINGS["columns"])

@@ -16,12 +16,13 @@ from itertools import chain
 
 from ...errors import InputError, shown
 from ...messages import Level, Message, grouped_by, listed, texts_of
-from ...study.columns import COLUMNS, heading_key, near_misses
-from ...study.names import HEADINGS, key, tidy
+from ...study.columns import COLUMNS, near_misses
+from ...study.names import heading_key, key, tidy
 from ...study.outcomes import meaning_of
 from ...wording.windows import LENGTH
 from .headings import (
     ARMS,
+    HEADINGS,
     Column,
     Dialect,
     by_key,
@@ -134,7 +135,8 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
         messages.append(Message(question, Level.PROBLEM, options=options))
 
     is_foreign = dialect_of(sheet.headings) is not Dialect.OURS
-    return Layout(dialect, is_foreign, columns, blocks, roles, doubts, tuple(messages))
+    said_once = tuple(dict.fromkeys(messages))
+    return Layout(dialect, is_foreign, columns, blocks, roles, doubts, said_once)
 
 
 def _renamed(headings: Sequence[str], renames: Mapping[str, str]) -> dict[str, str]:

@@ -14,8 +14,8 @@ import pandas as pd
 
 from ...errors import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, InputError, shown
 from ...study.cells import is_number
-from ...study.columns import COLUMNS, heading_key
-from ...study.names import tidy
+from ...study.columns import COLUMNS
+from ...study.names import heading_key, tidy
 from .grid import OLD_EXCEL, ZIP, Grid, decode, split
 from .headings import ARMS, Dialect, counts_in, dialect_of, mean_in, read_heading
 

@@ -202,7 +202,7 @@ def _xls_value(
     if changes_of_font:
         fonts = dict([(0, book.xf_list[cell.xf_index].font_index), *changes_of_font])
         runs = []
-        for start, end in pairwise([*fonts, None]):
+        for start, end in pairwise([*fonts, len(cell.value)]):
             raised = book.font_list[fonts[start]].escapement == _XLS_SUPERSCRIPT
             runs.append((cell.value[start:end], raised))
         return Footnoted.of(runs)
