@@ -1,19 +1,25 @@
-"""The reader's helpers of version 0.2, over today's stages."""
+"""The reader's helpers of version 0.2, over today's stages, and the account in old pickles."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from enum import StrEnum
+from typing import Any
 
 from ..errors import InputError
+from ..messages import Level, Message, texts_of
 from ..review.reading.account import account_for
+from ..review.reading.exports import trials_of_export, with_outcomes_chosen
 from ..review.reading.headings import Dialect, dialect_of, read_heading
 from ..review.reading.layout import lay_out
-from ..review.reading.read import completed, outcomes_in, trials_of_export, with_outcomes_chosen
-from ..review.reading.records import Record, Table, named, table_of
+from ..review.reading.read import completed, outcomes_in
+from ..review.reading.records import Record, Table, Why, named, notices_about, table_of
 from ..review.reading.sheets import Sheet, likeness_of
+from ..study import studies
 from ..study.columns import COLUMNS, words
 from ..study.names import HEADINGS, phrase
+from ..study.studies import LEFT_OUT, USED, Fate, Line
 from ..study.study import Study
 
 OURS = "ours"
@@ -78,19 +84,17 @@ class Draft:
         self.rows = {record.number: dict(record.cells) for record in table.records}
         self.faults: dict[int, dict[str, str]] = {number: {} for number in table.sheet.rows}
         self.faults.update({record.number: dict(record.faults) for record in table.records})
-        self.notices = list(table.notices)
-        self.problems = list(table.problems)
+        self.notices = list(texts_of([*table.messages, *notices_about(table.records)], Level.NOTE))
+        self.problems = list(texts_of(table.messages, Level.PROBLEM))
 
     def _record(self, row: Mapping[str, object], number: int = 0) -> Record:
         return Record(number, self._block, row, self.faults.get(number, {}))
 
     def _as_table(self) -> Table:
-        return replace(
-            self._table,
-            records=tuple(self._record(row, number) for number, row in self.rows.items()),
-            notices=tuple(self.notices),
-            problems=tuple(self.problems),
-        )
+        records = tuple(self._record(row, number) for number, row in self.rows.items())
+        problems = [Message(problem, Level.PROBLEM) for problem in self.problems]
+        messages = (*map(Message, self.notices), *problems)
+        return replace(self._table, records=records, messages=messages)
 
     @property
     def carried(self) -> list[str]:
@@ -136,7 +140,7 @@ class Draft:
 
     def place(self, number: int, name: str) -> str:
         """Where a cell is, in words that find it in the user's sheet."""
-        return self._record({}, number).place(name)
+        return f"row {number}, {self._record({}).column(name)}"
 
     def named(self, numbers: Iterable[int]) -> str:
         """Rows by their numbers and their trials."""
@@ -151,8 +155,9 @@ def read_export(draft: Draft) -> None:
 def choose_outcomes(draft: Draft, wanted: str | Sequence[str] | None) -> None:
     """Keep the outcomes that are asked for, or raise the question of which are wanted."""
     table = with_outcomes_chosen(draft._as_table(), outcomes_in(wanted))
-    if len(table.problems) > len(draft.problems):
-        raise InputError(table.problems[-1])
+    for message in table.messages:
+        if message.options:
+            raise InputError(message.text)
     draft._take(table)
 
 
@@ -163,11 +168,11 @@ def derive(draft: Draft, followup: str | None) -> None:
 
 def studies_of(draft: Draft, skip_incomplete: bool) -> tuple[Study, ...]:
     """Check every row. An incomplete one is skipped if that is allowed, or if it is a total."""
-    studies = account_for(draft._as_table(), skip_incomplete)
-    if studies.account.problems:
-        raise InputError(*studies.account.problems)
-    draft.notices = list(studies.notices)
-    return studies.rows
+    read = account_for(draft._as_table(), skip_incomplete)
+    if read.account.problems:
+        raise InputError(*read.account.problems)
+    draft.notices = list(read.notices)
+    return read.rows
 
 
 def listed(items: Iterable[object], most: int = 8, comma: str = ", ") -> str:
@@ -176,3 +181,59 @@ def listed(items: Iterable[object], most: int = 8, comma: str = ", ") -> str:
     if len(texts) > most + 1:
         texts = [*texts[:most], f"{len(texts) - most} more"]
     return " and ".join(filter(None, [comma.join(texts[:-1]), *texts[-1:]]))
+
+
+class RowFate(StrEnum):
+    """What had become of a row, in a table that could be read."""
+
+    READ = "read"
+    NOT_A_TRIAL = "not a trial"
+    NOT_CHOSEN = "not chosen"
+    GIVEN_WHOLE = "given whole"
+    SKIPPED = "skipped"
+
+
+class ColumnUse(StrEnum):
+    """What a column had been taken for."""
+
+    OURS = "ours"
+    CARRIED = "carried"
+    DOUBTFUL = "doubtful"
+    NOT_READ = "not read"
+
+
+def _become(pickled: object, current: object) -> None:
+    """Turn an object that is being unpickled into its present counterpart."""
+    pickled.__class__ = type(current)
+    vars(pickled).update(vars(current))
+
+
+class RowAccount:
+    """A row of a pickled account."""
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        status = USED if fields["positions"] else LEFT_OUT
+        fields["fate"] = Fate(status, reason=fields.pop("reason"))
+        _become(self, Line(**fields))
+
+
+class ColumnAccount:
+    """A column of a pickled account."""
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        use, remark = fields.pop("use"), fields.pop("remark")
+        if use is not ColumnUse.OURS:
+            del fields["names"]
+        if use is ColumnUse.NOT_READ:
+            fields["fate"] = Fate(LEFT_OUT, reason=remark)
+        elif use is ColumnUse.DOUBTFUL:
+            fields.update(fate=Fate(USED, Why.DOUBTFUL), remarks=(remark,))
+        _become(self, Line(**fields))
+
+
+class Account:
+    """A pickled account. It has no problems, or its studies would not have been read."""
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        messages = tuple(map(Message, fields["assumptions"]))
+        _become(self, studies.Account(fields["rows"], fields["columns"], messages))

@@ -1,13 +1,14 @@
-"""What the reader did with every row and every column of the user's table.
+"""A study table: its checked rows, and an account of where they came from.
 
-The rows of a study table, once they are read.
+The tables that come with the package are loaded here. A user's own file is read by
+``shbmeta.review.reading``, which writes the account.
 """
 
 import csv
 import os
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from pathlib import Path
 from typing import TypeAlias, overload
 
@@ -15,8 +16,10 @@ import pandas as pd
 
 from ..display import Displayed, Shown, show
 from ..errors import MAX_ROWS, InputError, shown
-from .columns import COLUMNS
-from .row import ILLUSTRATIVE_MARK, caveats_on, window_caveat
+from ..messages import Level, Message, texts_of
+from .columns import COLUMNS, NOTED
+from .extra import caveats_on, window_caveat
+from .row import ILLUSTRATIVE_MARK
 from .study import Study
 
 DATA = Path(__file__).parents[1] / "data"
@@ -32,89 +35,52 @@ class Fate:
     reason: str = ""  # the cause, in words for the user
 
 
-class RowFate(StrEnum):
-    """What became of a row."""
-
-    READ = "read"
-    NOT_A_TRIAL = "not a trial"  # a title, a total, or the headings again
-    NOT_CHOSEN = "not chosen"  # the user asked for another outcome
-    GIVEN_WHOLE = "given whole"  # a part of a trial that another row gives whole
-    SKIPPED = "skipped"  # incomplete, and the user asked to go on without such rows
-    WAITING = "waiting"  # the user has yet to choose among an export's outcomes
-    INCOMPLETE = "incomplete"  # it lacks results or a window
-    UNREADABLE = "unreadable"  # a cell of it is wrong, or the headings are
-
-
-class ColumnUse(StrEnum):
-    """What a column was taken for."""
-
-    OURS = "ours"  # it is one of our columns, or one of ours is worked out from it
-    CARRIED = "carried"  # it goes to the output, where it can be a moderator
-    DOUBTFUL = "doubtful"  # carried, but it looks as if it bears on the result
-    NOT_READ = "not read"  # it has no heading, or holds an export's own analysis
+_NOT_SELECTED = Fate(LEFT_OUT, reason="it was not among the rows selected")
 
 
 @dataclass(frozen=True)
-class RowAccount:
-    """One row of the user's table, under the number that a spreadsheet shows for it."""
+class Line:
+    """The account of one row or one column, under the number that a spreadsheet shows for it."""
 
     number: int
-    fate: RowFate
-    study: str = ""  # this and the next three are in the user's own words
+    fate: Fate = Fate()
+    remarks: tuple[str, ...] = ()  # what was assumed or changed in reading it
+
+    # A row, in the user's own words.
+    study: str = ""
     arm: str = ""
     outcome: str = ""
     followup: str = ""
     positions: tuple[int, ...] = ()  # of the studies that it gave: one for each outcome in it
-    reason: str = ""  # why it gave none
-    remarks: tuple[str, ...] = ()  # what was assumed or changed in reading this row
 
-    @property
-    def needs_the_user(self) -> bool:
-        """Whether the row cannot be read until the user mends it or gives an option."""
-        return self.fate in (RowFate.WAITING, RowFate.INCOMPLETE, RowFate.UNREADABLE)
-
-
-@dataclass(frozen=True)
-class ColumnAccount:
-    """One column of the user's table, numbered from 1."""
-
-    number: int
-    heading: str
-    use: ColumnUse
-    names: tuple[str, ...] = ()  # what it is called in a study: n/N gives two names
-    remark: str = ""
+    # A column.
+    heading: str = ""
+    names: tuple[str, ...] = ()  # the columns of ours that it fills; none if it is only carried
 
 
 @dataclass(frozen=True)
 class Account:
-    """The reader's account of a table. ``read`` refuses a table that has any ``problems``."""
+    """What became of every row and column of a table, and all that was said in reading it."""
 
-    rows: tuple[RowAccount, ...] = ()
-    columns: tuple[ColumnAccount, ...] = ()
-    assumptions: tuple[str, ...] = ()  # ``Studies.notices``, and any caveats on the windows
-    about_headings: tuple[str, ...] = ()  # the assumptions that only repeat ``columns``
-    problems: tuple[str, ...] = ()  # each with its place, cause and remedy
-    flags: tuple[str, ...] = ()  # options that answer problems, as they would be typed
-    chosen: tuple[str, ...] = ()  # the outcomes that the user asked for
+    rows: tuple[Line, ...] = ()
+    columns: tuple[Line, ...] = ()
+    messages: tuple[Message, ...] = ()
 
-    def row_of_each_study(self) -> dict[int, RowAccount]:
-        """The row of the user's table that gave the study at each position."""
-        found = {}
-        for row in self.rows:
-            for position in row.positions:
-                found[position] = row
-        return found
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What was assumed, and any caveats on the windows."""
+        return texts_of(self.messages, Level.NOTE)
 
-    def narrowed(self, kept: Mapping[int, int], reason: str) -> "Account":
-        """The account after some studies are dropped. ``kept`` maps old positions to new ones."""
-        rows = []
-        for row in self.rows:
-            positions = tuple(kept[old] for old in row.positions if old in kept)
-            if row.positions and not positions:
-                rows.append(replace(row, positions=(), fate=RowFate.NOT_CHOSEN, reason=reason))
-            else:
-                rows.append(replace(row, positions=positions))
-        return replace(self, rows=tuple(rows))
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What makes ``read`` refuse the table, each with its place, cause and remedy."""
+        return texts_of(self.messages, Level.PROBLEM)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The options that would answer problems, as they would be typed."""
+        flags = [shlex.join(message.options) for message in self.messages if message.options]
+        return tuple(dict.fromkeys(flags))
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,8 +117,9 @@ class Studies(Displayed, Sequence[Study]):
     categories: Mapping[str, pd.CategoricalDtype] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        if not self.account.rows and not self.account.problems:
-            object.__setattr__(self, "account", _account_of(self.rows, self.notices))
+        if self.rows and not self.account.rows:
+            account = _account_of(self.rows, self.notices, ())
+            object.__setattr__(self, "account", account)
 
     def __setstate__(self, fields: dict[str, object]) -> None:
         """Unpickle. A table pickled by an earlier version has no account and no categories."""
@@ -206,8 +173,13 @@ class Studies(Displayed, Sequence[Study]):
         if not kept:
             raise InputError(f"no row has {wanted}. Display the table to see what it holds.")
         rows = tuple(self.rows[position] for position in kept)
-        account = self.account.narrowed(kept, "it was not among the rows selected")
-        return replace(self, rows=rows, account=account)
+        lines = []
+        for line in self.account.rows:
+            positions = tuple(kept[old] for old in line.positions if old in kept)
+            if line.positions and not positions:
+                line = replace(line, fate=_NOT_SELECTED)
+            lines.append(replace(line, positions=positions))
+        return replace(self, rows=rows, account=replace(self.account, rows=tuple(lines)))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -233,11 +205,13 @@ class Studies(Displayed, Sequence[Study]):
         True
         """
         lines = []
-        warnings = []
         for study in self:
+            label = f"{study.study}, {study.arm}" if study.arm else study.study
+            if study.illustrative:
+                label += ILLUSTRATIVE_MARK
             lines.append(
                 {
-                    "Study": _label(study),
+                    "Study": label,
                     "Outcome": study.outcome,
                     "Window": study.followup,
                     "Experimental": _result(study, study.events_exp, study.mean_exp, study.n_exp),
@@ -246,16 +220,16 @@ class Studies(Displayed, Sequence[Study]):
                     "Baseline": study.baseline,
                 }
             )
-            for warning in study.warnings:
-                warnings.append(f"{study.study}: {warning}.")
-        return show(lines, *self.notices, *dict.fromkeys(warnings))
+        return show(lines, *self.notices, *doubts_in(self))
 
 
-def _label(study: Study) -> str:
-    label = f"{study.study}, {study.arm}" if study.arm else study.study
-    if study.illustrative:
-        return label + ILLUSTRATIVE_MARK
-    return label
+def doubts_in(studies: Iterable[Study]) -> list[str]:
+    """What could be read in two ways in each row, and how it was read."""
+    doubts = []
+    for study in studies:
+        for warning in study.warnings:
+            doubts.append(f"{study.study}: {warning}.")
+    return list(dict.fromkeys(doubts))
 
 
 def _result(study: Study, events: int | None, mean: float | None, n: int) -> str:
@@ -264,38 +238,23 @@ def _result(study: Study, events: int | None, mean: float | None, n: int) -> str
     return f"mean {mean:.3g} in {n}"
 
 
-def _account_of(studies: Sequence[Study], notices: tuple[str, ...]) -> Account:
-    """The account of studies that came from no table, numbered as their ``table`` would be."""
+def _account_of(
+    studies: Sequence[Study], notices: Sequence[str], headings: Iterable[str]
+) -> Account:
+    """The account of studies that needed no reader, numbered as the rows of a sheet would be."""
     rows = []
-    names: dict[str, object] = {}
+    names = dict.fromkeys(headings)
     for position, study in enumerate(studies):
-        own_words = study.study, study.arm, study.outcome, study.followup
-        row = RowAccount(position + 2, RowFate.READ, *own_words)
-        rows.append(replace(row, positions=(position,), remarks=remarks_on(study)))
+        remarks = tuple(filter(None, [window_caveat(study.extra)]))
+        words = study.study, study.arm, study.outcome, study.followup
+        rows.append(Line(position + 2, Fate(), remarks, *words, (position,)))
         names.update(study.columns)
     columns = []
     for number, name in enumerate(names, start=1):
-        use = ColumnUse.OURS if name in COLUMNS else ColumnUse.CARRIED
-        columns.append(ColumnAccount(number, name, use, (name,)))
-    return Account(tuple(rows), tuple(columns), (*notices, *caveats_on_studies(studies)))
-
-
-def remarks_on(study: Study) -> tuple[str, ...]:
-    """What the account says of a study, whatever table it came from."""
-    remarks = []
-    if study.higher_is_better and study.measure == "proportion":
-        remarks.append("Its events are good, so those without one are counted.")
-    elif study.higher_is_better:
-        remarks.append("Higher is better, so the sign of its effect is turned.")
-    caveat = window_caveat(study.extra)
-    if caveat:
-        remarks.append(caveat)
-    return tuple(remarks)
-
-
-def caveats_on_studies(studies: Sequence[Study]) -> list[str]:
-    """Each caveat on a source of windows, with the trials that it bears on."""
-    return caveats_on((study.study, study.extra) for study in studies)
+        ours = (name,) if name in (*COLUMNS, *NOTED) else ()
+        columns.append(Line(number, heading=name, names=ours))
+    caveats = caveats_on((study.study, study.extra) for study in studies)
+    return Account(tuple(rows), tuple(columns), tuple(map(Message, [*notices, *caveats])))
 
 
 Source: TypeAlias = str | os.PathLike | pd.DataFrame | Study | Iterable[Study]
@@ -326,7 +285,7 @@ def _shipped(name: str) -> Studies:
         for line in csv.DictReader(file):
             cells: dict = {heading: cell or None for heading, cell in line.items()}
             rows.append(Study(**cells))
-    return Studies(tuple(rows), source=path)
+    return Studies(tuple(rows), source=path, account=_account_of(rows, (), cells))
 
 
 def trials() -> Studies:

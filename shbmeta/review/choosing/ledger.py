@@ -1,18 +1,15 @@
-"""The lines of the ledger: what became of each row and each column of the user's table.
+"""The ledger: an account of every row and column of the user's table. See "Checking a table".
 
-The ledger in a few lines, with what needs the user first.
-
-The command that the user should type after ``check``, with every option that it needs.
-
-A table as it was understood, in our own columns, with the user's choices made in it.
-
-The ledger: an account of every row and column of the user's table. See "Checking a table".
+:func:`check` reads the table, and chooses the rows of every analysis that it allows. The
+:class:`Ledger` shows each row's fate, says what to type next, and saves the table as understood.
 """
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import textwrap
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -20,17 +17,18 @@ import pandas as pd
 from ...display import Displayed, Shown, show
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
-from ...messages import Level, Message, counted, grouped_by, listed
+from ...messages import Level, Message, counted, listed, numbered, texts_of
 from ...study.cells import is_blank
 from ...study.columns import COLUMNS
+from ...study.extra import caveats_on
 from ...study.names import name_key, tidy
 from ...study.outcomes import BEHAVIOUR, DEATHS, IDEATION, OTHER, stated_family
-from ...study.row import caveats_on
-from ...study.studies import DATA, Account, ColumnAccount, ColumnUse, RowAccount, RowFate, Studies
-from ...study.study import Study
+from ...study.studies import DATA, LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies, doubts_in
 from ..reading import saving
+from ..reading.account import GRAVEST_FIRST, TRANSLATIONS
 from ..reading.marks import CODES
 from ..reading.read import load
+from ..reading.records import Why
 from .choice import (
     NO_EVENTS,
     Choice,
@@ -38,7 +36,6 @@ from .choice import (
     Poolable,
     Screened,
     Selection,
-    as_names,
     decide,
     entries_of,
     is_effects_table,
@@ -46,680 +43,29 @@ from .choice import (
     pooled_apart,
     screen,
 )
-from .entries import Entry, Role, Why, entries_of_studies, role_of
-from .people import Comparison
+from .entries import Comparison, Entry, entries_of_studies, role_of
 from .questions import typed
 from .screening import Place, PlacedBy
 
-USED, LEFT_OUT, WAITING = "used", "left out", "waiting"
+_FEW_ROWS = 30  # up to so many, each row has its own line in the summary
+_MOST_REASONS = 16  # that have a line of their own in the summary of a longer table
+_WIDEST_REASON = 90  # characters, in such a line
+_MOST_SENTENCES = 10  # of one kind, unless every line is asked for
 
+_COLUMNS = (
+    *("part", "number", "heading", "study", "arm", "outcome", "followup", "status", "reason"),
+    *("needs_attention", "family", "measure", "participants", "remarks"),
+)
+_NO_PLACE = Place("", None, PlacedBy.USER)  # of a row that only the user could place
+_OWN_OUTCOME = "the table's own outcome"
 _FIGURES = {"proportion": "", "count": ", mean number of events", "score": ", score"}
-_ROLES = {
-    Role.ANALYSIS: "the analysis",
-    Role.TIME: "the time of assessment",
-    Role.INSTRUMENT: "the instrument",
-    Role.RATER: "the rater",
-    Role.ARM: "the experimental arm",
-    Role.CONTROL: "the control",
-    Role.COMPARISON: "the comparison",
-}
-
-
-@dataclass(frozen=True)
-class Fate:
-    """What became of one entry."""
-
-    status: str
-    reason: str  # as what it is used, why it is left out, or what it waits for
-    code: Why | None = None
-    family: str = ""
-    participants: float = 0.0  # its share of those pooled, so that each counts once
-    remarks: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Line:
-    """One line of the ledger. Its fields are the columns of ``Ledger.table``."""
-
-    part: str  # row or column
-    number: int
-    heading: str = ""
-    study: str = ""
-    arm: str = ""
-    outcome: str = ""
-    followup: str = ""
-    status: str
-    reason: str
-    needs_attention: bool = False
-    family: str = ""
-    measure: str = ""
-    participants: float = 0.0
-    remarks: str = ""
-
-
-def fates_of(screened: Screened, choices: Sequence[Choice]) -> dict[Entry, Fate]:
-    """Each entry's fate, in the one analysis that is for its own family and measure."""
-    fates = {entry: _left_out(entry, gone) for entry, gone in screened.fates.items()}
-    for entry, place in screened.places.items():
-        fates[entry] = Fate(LEFT_OUT, pooled_apart(place.family), Why.OTHER_FAMILY, place.family)
-
-    for choice in choices:
-        for entry, gone in choice.fates.items():
-            if gone.code not in (Why.OTHER_FAMILY, Why.OTHER_MEASURE):
-                fates[entry] = replace(_left_out(entry, gone), family=fates[entry].family)
-        for comparison in choice.comparisons:
-            fates.update(_pooled(comparison, screened.places))
-    return fates
-
-
-def _left_out(entry: Entry, gone) -> Fate:
-    unknown = entry.meaning.unknown
-    if gone.code is Why.NOT_UNDERSTOOD and unknown:
-        remark = f"words that are not known: {', '.join(unknown[:8])}"
-        return Fate(LEFT_OUT, gone.reason, gone.code, remarks=(remark,))
-    return Fate(gone.status, gone.reason, gone.code)
-
-
-def _pooled(comparison: Comparison, places: Mapping[Entry, Place]) -> dict[Entry, Fate]:
-    """The fates of a comparison's rows. A group that stands in several is shared between them."""
-    family = places[comparison.rows[0]].family
-    if comparison.no_events:
-        return dict.fromkeys(comparison.rows, Fate(LEFT_OUT, NO_EVENTS, Why.NO_EVENTS, family))
-
-    participants = dict.fromkeys(comparison.rows, 0.0)
-    for group in (*comparison.arms, *comparison.controls):
-        for entry in group.rows:
-            participants[entry] += group.results.n / len(group.rows)
-
-    remarks = []
-    if len(comparison.arms) > 1:
-        remarks.append(f"{len(comparison.arms)} arms are added up, to {comparison.exp}")
-    if len(comparison.controls) > 1:
-        remarks.append(f"{len(comparison.controls)} controls are added up, to {comparison.con}")
-    elif len(comparison.arms) > 1:
-        remarks.append("their control counts once")
-
-    fates = {}
-    for entry, share in participants.items():
-        reason = _used_as(entry, places[entry])
-        fates[entry] = Fate(USED, reason, family=family, participants=share, remarks=tuple(remarks))
-    return fates
-
-
-def _used_as(entry: Entry, place: Place) -> str:
-    name = "the table's own outcome" if place.by is PlacedBy.OWN_NAME else place.kind
-    words = f"as {name or place.family}{_FIGURES[entry.measure]}"
-    if place.by is PlacedBy.USER:
-        words += ", by your choice"
-    if entry.higher_is_better:
-        words += ", turned round"
-    return words
-
-
-def row_lines(account: Account, entries: Sequence[Entry], fates: dict[Entry, Fate]) -> list[Line]:
-    """A line for each row of the table, or for each outcome in it if it has several."""
-    lines = []
-    for row in account.rows:
-        for position in row.positions:
-            lines.append(_line_of_entry(row, entries[position], fates[entries[position]]))
-        if not row.positions:
-            waits = row.needs_the_user or (row.fate is RowFate.READ and bool(account.problems))
-            line = Line(
-                part="row",
-                number=row.number,
-                study=row.study,
-                arm=row.arm,
-                outcome=row.outcome,
-                followup=row.followup,
-                status=WAITING if waits else LEFT_OUT,
-                reason=row.reason or str(row.fate),
-                needs_attention=waits,
-                remarks="; ".join(row.remarks),
-            )
-            lines.append(line)
-    return lines
-
-
-def _line_of_entry(row: RowAccount, entry: Entry, fate: Fate) -> Line:
-    has_one_outcome = len(row.positions) == 1
-    outcome = row.outcome if has_one_outcome and row.outcome else entry.outcome
-    if entry.instrument and entry.instrument != outcome:
-        outcome = f"{outcome} ({entry.instrument})" if outcome else entry.instrument
-    return Line(
-        part="row",
-        number=row.number,
-        study=row.study or entry.study,
-        arm=row.arm or entry.arm,
-        outcome=outcome,
-        followup=row.followup if has_one_outcome and row.followup else entry.followup,
-        status=fate.status,
-        reason=fate.reason,
-        needs_attention=fate.status == WAITING or fate.code is Why.NOT_UNDERSTOOD,
-        family=fate.family,
-        measure=entry.measure,
-        participants=fate.participants,
-        remarks="; ".join([*fate.remarks, *row.remarks]),
-    )
-
-
-def column_line(column: ColumnAccount) -> Line:
-    """The line for one column of the table."""
-    status, reason = USED, "carried to the output, where it can be a moderator"
-    if column.use is ColumnUse.OURS:
-        reason = f"as {' and '.join(column.names)}"
-    elif column.use is ColumnUse.NOT_READ:
-        status, reason = LEFT_OUT, "not read"
-    elif role_of(column.heading) in _ROLES:
-        reason = f"as the name of {_ROLES[role_of(column.heading)]}, and carried to the output"
-    return Line(
-        part="column",
-        number=column.number,
-        heading=column.heading,
-        status=status,
-        reason=reason,
-        needs_attention=column.use is ColumnUse.DOUBTFUL,
-        remarks=column.remark,
-    )
-
-
-FEW_ROWS = 30  # up to so many, each row has its own line in the summary
-_MOST_GROUPS = 8  # of one status
-_MOST_SENTENCES = 10
-_MOST_RANGES = 4
-_WIDEST_REASON = 90  # characters, in a line that stands for many rows
-_ORDER = (WAITING, USED, LEFT_OUT)
-
-
-def _cut(text: str, width: int) -> str:
-    return text if len(text) <= width else f"{text[: width - 1].rstrip()}…"
-
-
-def line_by_line(rows: Sequence[Line], whole: bool) -> list[dict[str, object]]:
-    """A line for each row, in the user's words. If ``whole``, it has its remarks too."""
-    table: list[dict[str, object]] = []
-    for line in rows:
-        reason = line.reason
-        if whole and line.remarks:
-            reason += f" ({line.remarks})"
-        shown_line = {
-            "Row": line.number,
-            "Study": f"{line.study}, {line.arm}" if line.arm else line.study,
-            "Outcome": line.outcome,
-            "Window": line.followup,
-            "Status": line.status,
-            "As what, or why": reason,
-        }
-        table.append(shown_line)
-
-    for heading in ("Outcome", "Window"):
-        if not any(shown_line[heading] for shown_line in table):
-            for shown_line in table:
-                del shown_line[heading]
-    return table
-
-
-def _ranges(numbers: Sequence[int]) -> str:
-    """Row numbers as ranges, as in "2–5, 9", cut short if there are many."""
-    runs: list[list[int]] = []
-    for number in sorted(set(numbers)):
-        if runs and number == runs[-1][-1] + 1:
-            runs[-1].append(number)
-        else:
-            runs.append([number])
-    texts = [f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_MOST_RANGES]]
-    if len(runs) > _MOST_RANGES:
-        texts.append("…")
-    return ", ".join(texts)
-
-
-def _group_line(lines: Sequence[Line], reason: str) -> dict[str, object]:
-    return {
-        "Status": lines[0].status,
-        "Rows": len(lines),
-        "Trials": len({name_key(line.study) for line in lines}),
-        "As what, or why": _cut(reason, _WIDEST_REASON),
-        "Row numbers": _ranges([line.number for line in lines]),
-    }
-
-
-def grouped(rows: Sequence[Line]) -> list[dict[str, object]]:
-    """A line for each status and reason, with the commonest reasons first."""
-    table = []
-    for status in _ORDER:
-        lines = [line for line in rows if line.status == status]
-        groups = grouped_by(lines, lambda line: line.reason)
-        groups.sort(key=lambda group: (-len(group), group[0].reason))
-        rest: list[Line] = []
-        for group in groups[_MOST_GROUPS:]:
-            rest += group
-        table += [_group_line(group, group[0].reason) for group in groups[:_MOST_GROUPS]]
-        if rest:
-            table.append(_group_line(rest, counted(len(groups) - _MOST_GROUPS, "other reason")))
-    return table
-
-
-def tally(rows: Sequence[Line]) -> str:
-    """How many rows have each status."""
-    statuses = Counter(line.status for line in rows)
-    parts = [f"{statuses[status]:,} {status}" for status in _ORDER if statuses[status]]
-    return f"{counted(len(rows), 'row')}: {', '.join(parts)}."
-
-
-def to_be_pooled(choices: Sequence[Choice]) -> list[str]:
-    """A sentence on how many trials and young people each pool has, if there is any."""
-    pools = []
-    for choice in choices:
-        used = [comparison for comparison in choice.comparisons if not comparison.no_events]
-        if not used:
-            continue
-        has_own_name = all(choice.places[row].by is PlacedBy.OWN_NAME for row in choice.rows)
-        name = "the table's own outcome" if has_own_name else choice.family
-        trials = counted(len({comparison.study for comparison in used}), "trial")
-        people = sum(comparison.exp.n + comparison.con.n for comparison in used)
-        pools.append(f"{name} ({used[0].measure}s), {trials} with {people:,.0f} participants")
-    return [f"To be pooled: {'; '.join(pools)}."] if pools else []
-
-
-def not_understood(rows: Sequence[Line]) -> list[str]:
-    """A sentence on the rows that are left out because their outcomes are not understood."""
-    lines = [line for line in rows if line.status == LEFT_OUT and line.needs_attention]
-    if not lines:
-        return []
-    outcomes = Counter(line.outcome for line in lines)
-    names = []
-    for outcome in sorted(outcomes, key=lambda outcome: (-outcomes[outcome], outcome)):
-        name = shown(outcome) if outcome else "a blank"
-        names.append(f"{name} ({counted(outcomes[outcome], 'row')})")
-
-    sentence = f"Left out, because the outcome is not understood: {listed(names, 8)}."
-    understood = {name_key(line.study) for line in rows if line.family}
-    lost = sorted({line.study for line in lines if name_key(line.study) not in understood})
-    if lost:
-        sentence += f" That leaves nothing of {listed(lost)}."
-    return [
-        f"{sentence} To pool such a row, write behaviour, ideation or deaths beside it in a column "
-        "outcome_family (and yes in a column higher_is_better, if more of it is better). "
-        "Write other to confirm that it stays out."
-    ]
-
-
-def first_few(sentences: Sequence[str], noun: str, every_line: bool) -> list[str]:
-    """The sentences, cut short if there are many and ``every_line`` is not asked for."""
-    if every_line or len(sentences) <= _MOST_SENTENCES + 1:
-        return list(sentences)
-    more = counted(len(sentences) - _MOST_SENTENCES, f"more {noun}")
-    return [*sentences[:_MOST_SENTENCES], f"There are {more}. Add --all to see them."]
-
-
-def doubts_in_rows(studies: Iterable[Study], every_line: bool) -> list[str]:
-    """What could be read in two ways in a row's criterion or baseline, and how it was read."""
-    sentences = []
-    for study in studies:
-        sentences += [f"{study.study}: {warning}." for warning in study.warnings]
-    return first_few(list(dict.fromkeys(sentences)), "such doubt", every_line)
-
-
-def doubtful_columns(columns: Sequence[ColumnAccount]) -> list[str]:
-    """A sentence for each column that is carried along, but may have been meant as ours."""
-    sentences = []
-    for column in columns:
-        if column.use is ColumnUse.DOUBTFUL:
-            sentences.append(f"Column {shown(column.heading)}: {column.remark.rstrip('.')}.")
-    return sentences
-
-
-def about_columns(columns: Sequence[ColumnAccount]) -> list[str]:
-    """What each column was taken for, in up to three sentences."""
-    read, carried, not_read = [], [], []
-    for column in columns:
-        heading = shown(column.heading) if column.heading else f"column {column.number}"
-        if column.use is ColumnUse.NOT_READ:
-            not_read.append(heading)
-        elif column.use is not ColumnUse.OURS:
-            carried.append(heading)
-        elif column.names == (column.heading,):
-            read.append(column.heading)
-        else:
-            read.append(f"{heading} as {' and '.join(column.names)}")
-
-    sentences = []
-    if read:
-        sentences.append(f"Columns read: {'; '.join(read)}.")
-    if carried:
-        sentences.append(f"Columns carried to the output: {listed(carried, 12)}.")
-    if not_read:
-        sentences.append(f"Columns not read: {listed(not_read, 12)}.")
-    return sentences
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What the user asked ``check`` for."""
-
-    path: Path | None = None  # None if the table did not come straight from a file
-    followup: str | None = None
-    outcome: tuple[str, ...] = ()
-    columns: Mapping[str, str] = field(default_factory=dict)
-    skip_incomplete: bool = False
-    prefer: tuple[str, ...] = ()
-    horizon: str | None = None
-    family: str | None = None
-    every_row: bool = False
-
-
-def _flags(request: Request, pools: bool) -> list[str]:
-    """The request's options as words of a command. Only a command that pools chooses rows."""
-    words = []
-    if request.followup:
-        words += ["--followup", request.followup]
-    if request.outcome:
-        words += ["--outcome", *request.outcome]
-    if request.columns:
-        words += ["--columns", *(f"{theirs}={ours}" for theirs, ours in request.columns.items())]
-    if request.skip_incomplete:
-        words.append("--skip-incomplete")
-    if request.horizon:
-        words += ["--horizon", request.horizon]
-    if request.every_row and pools:
-        words.append("--every-row")
-    if request.prefer and pools:
-        words += ["--prefer", *request.prefer]
-    return words
-
-
-def command_for(verb: str, request: Request, more: Sequence[str] = ()) -> str:
-    """A command for the terminal or, for a table that is no file, a call in Python.
-
-    ``more`` has options that the reader of the file asks for, as they would be typed.
-    """
-    if request.path is None:
-        return _call_for(verb, request, more)
-    name = request.path.stem if request.path.parent == DATA else str(request.path)
-    words = [f"shbmeta {verb}", typed([name]), *more, typed(_flags(request, verb != "fit"))]
-    return " ".join(words).strip()
-
-
-def _call_for(verb: str, request: Request, more: Sequence[str]) -> str:
-    reading, choosing = [], []
-    if request.followup:
-        reading.append(f"followup={request.followup!r}")
-    if request.outcome:
-        reading.append(f"outcome={list(request.outcome)!r}")
-    if request.columns:
-        reading.append(f"columns={dict(request.columns)!r}")
-    if request.skip_incomplete:
-        reading.append("skip_incomplete=True")
-    if request.horizon:
-        choosing.append(f"horizon={request.horizon!r}")
-    if request.family and verb != "fit":
-        choosing.append(f"family={request.family!r}")
-    if request.prefer and verb != "fit":
-        choosing.append(f"prefer={list(request.prefer)!r}")
-
-    table = ", ".join(["table", *reading])
-    if reading and verb != "check":
-        table = f"shbmeta.read({table})"
-    call = f"shbmeta.{verb}({', '.join([table, *choosing])})"
-    return f"{call}, adding the arguments for {' '.join(more)}" if more else call
-
-
-_FAMILY = "outcome_family"
-
-
-def understood_table(
-    studies: Sequence[Study], kept: Sequence[Entry], places: Mapping[Entry, Place]
-) -> pd.DataFrame:
-    """The rows that are kept, with each one's family if the names alone do not settle it."""
-    real = [entry for entry in kept if not entry.made_up]
-    ways = {places[entry].by if entry in places else None for entry in real}
-    by_name_alone = ways in ({PlacedBy.NAME}, {PlacedBy.OWN_NAME})
-    rows = []
-    for entry in kept:
-        cells = studies[entry.position].columns
-        if not by_name_alone and not entry.made_up:
-            cells = _with_family(cells, places[entry].family if entry in places else OTHER)
-        rows.append(_with_codes_marked_real(cells))
-
-    table = pd.DataFrame(rows, dtype=object)
-    ours = [name for name in COLUMNS if name in table]
-    return table[ours + [name for name in table if name not in COLUMNS]]
-
-
-def _with_codes_marked_real(cells: Mapping[str, object]) -> dict[str, object]:
-    """A row in which a real figure such as 999 has a plus sign, lest it be read as missing."""
-    row = dict(cells)
-    for name in COLUMNS:
-        figure = row.get(name)
-        if not isinstance(figure, int | float) or figure not in CODES or figure < 0:
-            continue
-        is_a_likely_count = isinstance(figure, int) and figure < 100
-        if not is_a_likely_count:
-            row[name] = f"+{figure:g}"
-    return row
-
-
-def _with_family(cells: Mapping[str, object], family: str) -> dict[str, object]:
-    """A row with its family stated. A user's own cell of that name is kept, under another."""
-    row = {}
-    for heading, cell in cells.items():
-        if name_key(heading) != name_key(_FAMILY):
-            row[heading] = cell
-        elif not is_blank(cell) and not stated_family(tidy(cell)):
-            row[f"own {heading}"] = cell
-    return row | {_FAMILY: family}
-
-
 _POOLED_BY = {"proportion": "relative_risk", "count": "ratio_of_rates", "score": "hedges_g"}
+_NAMING_ROLES = ("analysis", "time", "instrument", "rater", "comparison", "control", "arm")
+_FOR_READING = ("followup", "outcome", "columns", "skip_incomplete")
+_FOR_POOLING = ("family", "every_row", "prefer")
 
 # Rows left out for these reasons stay in the table that is saved: the rules leave them out again.
 _SAVED = (Why.MADE_UP, Why.NOT_UNDERSTOOD, Why.UNUSABLE, Why.OTHER_OUTCOME, Why.NO_EVENTS)
-
-
-@dataclass(frozen=True)
-class _Decisions:
-    """Every analysis that a table allows, and each entry's fate in its own."""
-
-    screened: Screened
-    choices: list[Choice]
-    fates: dict[Entry, Fate]
-
-    @property
-    def questions(self) -> list[Message]:
-        questions: list[Message] = []
-        for choice in self.choices:
-            questions += choice.questions
-        return questions
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Ledger(Displayed):
-    """What :func:`check` returns: what became of every row and column of a table.
-
-    Attributes
-    ----------
-    table : DataFrame
-        A line for each row and each column, with its ``status`` and ``reason``.
-    ok : bool
-        Whether every row is understood, and none waits.
-    questions : tuple of str
-        What must be answered before the table can be pooled.
-
-    Examples
-    --------
-    >>> import shbmeta
-    >>> ledger = shbmeta.check(shbmeta.trials())
-    >>> ledger.ok, ledger.questions
-    (True, ())
-    """
-
-    _request: Request
-    _studies: Studies | None  # None for effects that were read from a file
-    _account: Account
-    _entries: Sequence[Entry]
-    _decisions: _Decisions
-    _rows: Sequence[Line]
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A line for each row of the user's table, and then for each column."""
-        columns = [column_line(column) for column in self._account.columns]
-        return pd.DataFrame([*self._rows, *columns])
-
-    @property
-    def questions(self) -> tuple[str, ...]:
-        """The problems in the table's cells, and the questions about rows that compete."""
-        asked = [question.text for question in self._decisions.questions]
-        return (*self._account.problems, *asked)
-
-    @property
-    def ok(self) -> bool:
-        """Whether every row is understood, and none waits."""
-        return not self.questions and not any(line.needs_attention for line in self._rows)
-
-    def summary(self, every_line: bool = False, next_step: bool = True) -> Shown:
-        """Show the ledger at a glance: what needs you, then the rows, then the columns.
-
-        Parameters
-        ----------
-        every_line : bool
-            Give each row a line in full. Otherwise a long table's rows are grouped by their fate.
-        next_step : bool
-            End with the command to type next.
-
-        Returns
-        -------
-        Shown
-            It displays in a terminal and in a notebook.
-
-        Examples
-        --------
-        >>> import shbmeta
-        >>> "21 rows: 21 used." in shbmeta.check(shbmeta.trials()).summary().notes
-        True
-        """
-        if every_line or len(self._rows) <= FEW_ROWS:
-            table = line_by_line(self._rows, whole=every_line)
-        else:
-            table = grouped(self._rows)
-
-        notes = [tally(self._rows)]
-        if not self.questions:
-            notes += to_be_pooled(self._decisions.choices)
-        notes += about_columns(self._account.columns)
-        for assumption in self._account.assumptions:
-            if assumption not in self._account.about_headings:
-                notes.append(assumption)
-        for choice in self._decisions.choices:
-            notes += [one.text for one in choice.messages if one.code == "direction"]
-        if next_step:
-            notes.append(self._next_step())
-        return show(table, *dict.fromkeys(notes), warnings=self._warnings(every_line))
-
-    def _warnings(self, every_line: bool) -> list[str]:
-        """What needs the user: first what stops the pooling, and then what is in doubt."""
-        warnings = first_few(self._account.problems, "problem", every_line)
-        warnings += [question.text for question in self._decisions.questions]
-        warnings += not_understood(self._rows)
-        warnings += doubtful_columns(self._account.columns)
-        warnings += _preferences_not_found(self._request.prefer, self._entries)
-        for choice in self._decisions.choices:
-            warnings += [
-                one.text
-                for one in choice.messages
-                if one.level is Level.WARNING and one.code != "missed"
-            ]
-        warnings += doubts_in_rows(self._studies or (), every_line)
-        return list(dict.fromkeys(warnings))
-
-    def _next_step(self) -> str:
-        if self.questions:
-            return self._next_check()
-        used = [line for line in self._rows if line.status == USED]
-        if not used:
-            verb = "fit"
-        elif self._request.path is not None:
-            verb = "report"
-        else:
-            verb = _POOLED_BY[min(used, key=_leading_first).measure]
-        command = command_for(verb, self._request)
-        if self.ok:
-            return f"Next: {command}"
-        return f"Next, if the rows that are not understood should stay out: {command}"
-
-    def _next_check(self) -> str:
-        """``check`` again, with the options that answer as many questions as options can."""
-        request, questions = self._request, self._decisions.questions
-        for question in list(questions):
-            if question.options[:1] == ("--outcome",):
-                request = replace(request, outcome=question.options[1:])
-                questions = _decide(self._entries, request).questions
-        order = list(request.prefer)
-        for question in questions:
-            if question.options[:1] == ("--prefer",):
-                order += question.options[1:]
-        request = replace(request, prefer=tuple(dict.fromkeys(order)))
-
-        command = command_for("check", request, self._account.flags)
-        if request == self._request and not self._account.flags:
-            return f"Next, once the table answers the above: {command}"
-        if order:
-            return (
-                f"Next, to keep one of those rows in each trial (set the order yourself): {command}"
-            )
-        return f"Next: {command}"
-
-    def save(self, path: str | os.PathLike) -> None:
-        """Write the table as it was understood, so that it reads back with nothing to ask.
-
-        The file has our own columns. It lacks the rows that an option set aside, copies and totals.
-
-        Parameters
-        ----------
-        path : str or Path
-            A new file, ending in ``.csv``, ``.tsv`` or ``.xlsx``. No file is ever replaced.
-
-        Examples
-        --------
-        >>> import shbmeta
-        >>> shbmeta.check(shbmeta.trials()).save("understood.csv")
-        >>> len(shbmeta.read("understood.csv"))
-        21
-        """
-        path = Path(path)
-        if self._studies is None:
-            raise InputError("effects hold only a part of their study table. Check the table.")
-        saving.check_output(path, saving.TABLE_SUFFIXES, self._studies.source)
-        if self.questions:
-            waiting = counted(sum(line.status == WAITING for line in self._rows), "row")
-            raise InputError(
-                f"{path}: it is not written, since it would lack the {waiting} still waiting. "
-                "Answer the questions first."
-            )
-        contents = saving.table_bytes(self._understood(self._studies), path.suffix)
-        if path.exists() and path.stat().st_size and path.read_bytes() != contents:
-            raise InputError(
-                f"{path}: it exists, and a study table is never replaced. Choose another name, "
-                "or delete it first."
-            )
-        saving.write_whole(path, contents)
-
-    def _understood(self, studies: Studies) -> pd.DataFrame:
-        """The rows used and, if that brings no new question, those that the rules leave out."""
-        saved = {None, *_SAVED}
-        if self._request.horizon is None:
-            saved.add(Why.OTHER_WINDOW)
-        if self._request.family is None:
-            saved.add(Why.OTHER_FAMILY)
-        fates, places = self._decisions.fates, self._decisions.screened.places
-        kept = [entry for entry in self._entries if fates[entry].code in saved]
-        if not kept:
-            raise InputError("no row is left to write. Choose another outcome or family.")
-
-        table = understood_table(studies, kept, places)
-        if check(table, every_row=self._request.every_row).questions:
-            used = [entry for entry in kept if fates[entry].status == USED]
-            return understood_table(studies, used or kept, places)
-        return table
 
 
 def check(
@@ -733,7 +79,7 @@ def check(
     horizon: str | None = None,
     family: str | None = None,
     every_row: bool = False,
-) -> Ledger:
+) -> "Ledger":
     """Say what becomes of every row and column of a study table. Nothing is fitted.
 
     Parameters
@@ -763,77 +109,445 @@ def check(
     >>> table.loc[0, ["study", "status", "reason"]].tolist()
     ['Asarnow 2017', 'used', 'as attempts']
     """
-    Selection.of(family, horizon=horizon)
-    request = Request(
-        path=Path(source) if isinstance(source, str | os.PathLike) else None,
-        followup=followup,
-        outcome=as_names(outcome),
-        columns=dict(columns or {}),
-        skip_incomplete=skip_incomplete,
-        prefer=as_names(prefer),
-        horizon=horizon,
-        family=family,
-        every_row=every_row,
-    )
+    selection = Selection.of(family, outcome, prefer, horizon, every_row)
+    outcomes = list(selection.outcome)
     if isinstance(source, Effects) or is_effects_table(source):
-        return _ledger_of_effects(source, request)
-
-    studies = load(
-        source,
-        followup=followup,
-        outcome=request.outcome or None,
-        columns=columns,
-        skip_incomplete=skip_incomplete,
-    )
-    if not studies.account.rows:
-        raise InputError(*studies.account.problems)
-    entries = entries_of_studies(studies)
-    decisions = _decide(entries, replace(request, outcome=()))  # the reader has chosen them
-    rows = row_lines(studies.account, entries, decisions.fates)
-    return Ledger(request, studies, studies.account, entries, decisions, rows)
-
-
-def _ledger_of_effects(source: Poolable, request: Request) -> Ledger:
-    """The ledger of a fit's own table or, for effects read from a file, of their rows."""
-    entries, fitted_horizon = entries_of(source)
-    request = replace(request, horizon=request.horizon or fitted_horizon)
-    studies = source.studies if isinstance(source, Effects) else None
-    if studies is not None:
-        account = studies.account
-        entries = entries_of_studies(studies)
+        entries, fitted_horizon = entries_of(source)
+        selection = replace(selection, horizon=horizon or fitted_horizon)
+        studies = source.studies if isinstance(source, Effects) else None
     else:
-        rows = []
-        for position, entry in enumerate(entries):
-            rows.append(RowAccount(entry.input_row + 1, RowFate.READ, positions=(position,)))
-        caveats = caveats_on((entry.study, entry.extra) for entry in entries)
-        account = Account(rows=tuple(rows), assumptions=tuple(caveats))
-    decisions = _decide(entries, request)
-    lines = row_lines(account, entries, decisions.fates)
-    return Ledger(request, studies, account, entries, decisions, lines)
-
-
-def _decide(entries: Sequence[Entry], request: Request) -> _Decisions:
-    """Choose the rows of each family and measure that the table has."""
-    selection = Selection.of(
-        None, request.outcome, request.prefer, request.horizon, request.every_row
-    )
-    screened = screen(entries, selection)
-    families = {family for family, _ in screened.analyses}
-    if request.family in (None, "both"):
-        wanted = families.intersection([BEHAVIOUR, IDEATION]) or {DEATHS}
+        studies = load(source, followup, outcomes, columns, skip_incomplete)
+        selection = replace(selection, outcome=())  # the reader has chosen them
+    if studies is None:
+        account = _account_of_effects(entries)
     else:
-        wanted = {str(request.family)}
+        entries, account = entries_of_studies(studies), studies.account
 
-    choices = []
-    for family, measure in screened.analyses or [(min(wanted), "proportion")]:
-        if family in wanted:
-            choice = decide(screened, replace(selection, family=family), measure)
-            choices.append(choice)
-    return _Decisions(screened, choices, fates_of(screened, choices))
+    options = {
+        "followup": followup,
+        "outcome": outcomes,
+        "columns": dict(columns or {}),
+        "skip_incomplete": skip_incomplete,
+        "horizon": selection.horizon,
+        "family": family,
+        "every_row": every_row,
+        "prefer": list(selection.prefer),
+    }
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    return Ledger(path, options, selection, studies, account, entries, screen(entries, selection))
 
 
-def _leading_first(line: Line) -> tuple[bool, int]:
-    return line.family != BEHAVIOUR, list(_POOLED_BY).index(line.measure)
+def _account_of_effects(entries: Sequence[Entry]) -> Account:
+    """The account of effects that were read from a file, and so have no study table."""
+    rows = []
+    for position, entry in enumerate(entries):
+        rows.append(Line(entry.input_row + 1, study=entry.study, positions=(position,)))
+    caveats = caveats_on((entry.study, entry.carried) for entry in entries)
+    return Account(tuple(rows), messages=tuple(map(Message, caveats)))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ledger(Displayed):
+    """What :func:`check` returns: what became of every row and column of a table.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A line for each row and each column, with its ``status`` and ``reason``.
+    ok : bool
+        Whether every row is understood, and none waits.
+    questions : tuple of str
+        What must be answered before the table can be pooled.
+
+    Examples
+    --------
+    >>> import shbmeta
+    >>> ledger = shbmeta.check(shbmeta.trials())
+    >>> ledger.ok, ledger.questions
+    (True, ())
+    """
+
+    _path: Path | None  # None if the table did not come straight from a file
+    _options: Mapping[str, object]  # as the user gave them, for the next command
+    _selection: Selection
+    _studies: Studies | None  # None for effects that were read from a file
+    _account: Account
+    _entries: Sequence[Entry]
+    _screened: Screened
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A line for each row of the user's table, and then for each column."""
+        columns = map(_of_column, self._account.columns)
+        return pd.DataFrame([*self._lines, *columns], columns=_COLUMNS)
+
+    @property
+    def questions(self) -> tuple[str, ...]:
+        """The problems in the table's cells, and the questions about rows that compete."""
+        return self._account.problems + texts_of(self._messages, Level.PROBLEM)
+
+    @property
+    def ok(self) -> bool:
+        """Whether every row is understood, and none waits."""
+        return not self.questions and not self._rows["needs_attention"].any()
+
+    def summary(self, every_line: bool = False, next_step: bool = True) -> Shown:
+        """Show the ledger at a glance: what needs you, then the rows, then the columns.
+
+        Parameters
+        ----------
+        every_line : bool
+            Give each row a line in full. Otherwise a long table's rows are grouped by their fate.
+        next_step : bool
+            End with the command to type next.
+
+        Returns
+        -------
+        Shown
+            It displays in a terminal and in a notebook.
+
+        Examples
+        --------
+        >>> import shbmeta
+        >>> "21 rows: 21 used." in shbmeta.check(shbmeta.trials()).summary().notes
+        True
+        """
+        rows, account = self._rows, self._account
+        statuses = rows["status"].value_counts()
+        tally = [f"{statuses[status]:,} {status}" for status in GRAVEST_FIRST if status in statuses]
+        notes = [f"{counted(len(rows), 'row')}: {', '.join(tally)}."]
+        if not self.questions:
+            notes += _to_be_pooled(rows)
+        notes += about_columns(account.columns)
+        for message in (*account.messages, *self._messages):
+            if message.level is Level.NOTE and message.code != TRANSLATIONS:
+                notes.append(message.text)
+        if next_step:
+            notes.append(self._next_check() if self.questions else self._next_step())
+
+        # First what stops the pooling, and then what is in doubt.
+        warnings = _first_few(account.problems, every_line)
+        warnings += texts_of(self._messages, Level.PROBLEM)
+        warnings += _not_understood(rows)
+        for column in account.columns:
+            if column.fate.code is Why.DOUBTFUL:
+                warnings.append(f"Column {shown(column.heading)}: {column.remarks[0]}")
+        warnings += _preferences_not_found(self._selection.prefer, self._entries)
+        warnings += texts_of(self._messages, Level.WARNING)
+        warnings += _first_few(doubts_in(self._studies or ()), every_line)
+
+        is_long = len(rows) > _FEW_ROWS and not every_line
+        table = _grouped(rows) if is_long else _line_by_line(rows, every_line)
+        return show(table, *dict.fromkeys(notes), warnings=dict.fromkeys(warnings))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the table as it was understood, so that it reads back with nothing to ask.
+
+        The file has our own columns. It lacks the rows that an option set aside, copies and totals.
+
+        Parameters
+        ----------
+        path : str or Path
+            A new file, ending in ``.csv``, ``.tsv`` or ``.xlsx``. No file is ever replaced.
+
+        Examples
+        --------
+        >>> import shbmeta
+        >>> shbmeta.check(shbmeta.trials()).save("understood.csv")
+        >>> len(shbmeta.read("understood.csv"))
+        21
+        """
+        path = Path(path)
+        if self._studies is None:
+            raise InputError("effects hold only a part of their study table. Check the table.")
+        saving.check_output(path, saving.TABLE_SUFFIXES, self._studies.source)
+        if self.questions:
+            raise InputError(
+                f"{path}: it is not written, since it would lack the rows that are still waiting. "
+                "Answer the questions first."
+            )
+        contents = saving.table_bytes(self._understood(self._studies), path.suffix)
+        if path.exists() and path.stat().st_size and path.read_bytes() != contents:
+            raise InputError(
+                f"{path}: it exists, and a study table is never replaced. Choose another name, "
+                "or delete it first."
+            )
+        saving.write_whole(path, contents)
+
+    @cached_property
+    def _choices(self) -> list[Choice]:
+        """The rows that are chosen for each family and measure that the table has."""
+        analyses = self._screened.analyses
+        wanted = {str(self._selection.family)}
+        if self._selection.family in (None, "both"):
+            wanted = {family for family, _ in analyses} & {BEHAVIOUR, IDEATION} or {DEATHS}
+        choices = []
+        for family, measure in analyses or [(min(wanted), "proportion")]:
+            if family in wanted:
+                selection = replace(self._selection, family=family)
+                choices.append(decide(self._screened, selection, measure))
+        return choices
+
+    @cached_property
+    def _messages(self) -> list[Message]:
+        """What is said of the choices. The ledger has its own words for what is not understood."""
+        messages: list[Message] = []
+        for choice in self._choices:
+            messages += [message for message in choice.messages if message.code != "missed"]
+        return messages
+
+    @cached_property
+    def _comparisons(self) -> dict[Entry, Comparison]:
+        """The comparison that each entry is a part of, if it is chosen."""
+        comparisons = {}
+        for choice in self._choices:
+            for comparison in choice.comparisons:
+                comparisons.update(dict.fromkeys(comparison.rows, comparison))
+        return comparisons
+
+    @cached_property
+    def _fates(self) -> dict[Entry, Fate]:
+        """Each entry's fate, in the one analysis that is for its own family and measure."""
+        places = self._screened.places
+        fates = dict(self._screened.fates)
+        for entry, place in places.items():
+            fates[entry] = Fate(LEFT_OUT, Why.OTHER_FAMILY, pooled_apart(place.family))
+        for choice in self._choices:
+            for entry, fate in choice.fates.items():
+                if fate.code not in (Why.OTHER_FAMILY, Why.OTHER_MEASURE):
+                    fates[entry] = fate
+        for entry, comparison in self._comparisons.items():
+            if comparison.no_events:
+                fates[entry] = Fate(LEFT_OUT, Why.NO_EVENTS, NO_EVENTS)
+            else:
+                fates[entry] = Fate(reason=_used_as(entry, places[entry]))
+        return fates
+
+    @cached_property
+    def _lines(self) -> list[dict[str, object]]:
+        """A line for each row of the table, or for each outcome in it if it has several."""
+        lines = []
+        for row in self._account.rows:
+            for position in row.positions:
+                lines.append(self._of_entry(row, self._entries[position]))
+            if not row.positions:
+                lines.append(_cells("row", row))
+        return lines
+
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
+        return pd.DataFrame(self._lines)
+
+    def _of_entry(self, row: Line, entry: Entry) -> dict[str, object]:
+        fate = self._fates[entry]
+        outcome = entry.outcome or entry.instrument
+        if entry.instrument not in ("", outcome):
+            outcome += f" ({entry.instrument})"
+
+        remarks = list(row.remarks)
+        participants = 0.0  # a group that stands in several rows is shared between them
+        if fate.status == USED:
+            comparison = self._comparisons[entry]
+            for group in (*comparison.arms, *comparison.controls):
+                if entry in group.rows:
+                    participants += group.results.n / len(group.rows)
+            if len(comparison.rows) > 1:
+                whole = f"{comparison.exp} against {comparison.con}"
+                remarks.insert(0, f"with each group counted once, its trial has {whole}")
+        elif fate.code is Why.NOT_UNDERSTOOD and entry.meaning.unknown:
+            remarks.insert(0, f"words that are not known: {listed(entry.meaning.unknown)}")
+
+        line = Line(row.number, fate, tuple(remarks), row.study, entry.arm, outcome, entry.followup)
+        place = self._screened.places.get(entry, _NO_PLACE)
+        return _cells("row", line) | {
+            "family": place.family,
+            "has_own_name": place.by is PlacedBy.OWN_NAME,
+            "measure": entry.measure,
+            "participants": participants,
+        }
+
+    def _next_step(self) -> str:
+        """The command that gives the result of a table that is asked nothing."""
+        used = self._rows[self._rows["status"] == USED]
+        if used.empty:
+            verb = "fit"
+        elif self._path:
+            verb = "report"
+        else:
+            measures = set(used["measure"][used["family"] == BEHAVIOUR]) or set(used["measure"])
+            verb = _POOLED_BY[min(measures, key=list(_POOLED_BY).index)]
+        proviso = "" if self.ok else ", if the rows that are not understood should stay out"
+        return f"Next{proviso}: {self._command(verb, self._options)}"
+
+    def _next_check(self) -> str:
+        """``check`` again, with the options that answer as many questions as options can."""
+        options = dict(self._options)
+        messages = self._messages
+        if outcome := _answers(messages, "--outcome"):
+            options["outcome"] = outcome
+            selection = replace(self._selection, outcome=tuple(outcome))
+            screened = screen(self._entries, selection)
+            messages = replace(self, _selection=selection, _screened=screened)._messages
+        order = [*self._selection.prefer, *_answers(messages, "--prefer")]
+        options["prefer"] = list(dict.fromkeys(order))
+
+        proviso = ""
+        if options == self._options and not self._account.flags:
+            proviso = ", once the table answers the above"
+        elif order:
+            proviso = ", to keep one of those rows in each trial (set the order yourself)"
+        return f"Next{proviso}: {self._command('check', options)}"
+
+    def _command(self, verb: str, options: Mapping[str, object]) -> str:
+        """A command for the terminal or, for a table that is no file, a call in Python."""
+        given = {}
+        for name, value in options.items():
+            if value and not (verb == "fit" and name in _FOR_POOLING):
+                given[name] = value
+        more = " ".join(self._account.flags)
+        if self._path is None:
+            call = _call(verb, given)
+            return f"{call}, adding the arguments for {more}" if more else call
+        table = self._path.stem if self._path.parent == DATA else str(self._path)
+        return " ".join(filter(None, ["shbmeta", verb, typed([table]), more, _flags(given)]))
+
+    def _understood(self, studies: Studies) -> pd.DataFrame:
+        """The rows used and, if that brings no new question, those that the rules leave out."""
+        saved = {"", *_SAVED}
+        if self._selection.horizon is None:
+            saved.add(Why.OTHER_WINDOW)
+        if self._selection.family is None:
+            saved.add(Why.OTHER_FAMILY)
+        kept = [entry for entry in self._entries if self._fates[entry].code in saved]
+        if not kept:
+            raise InputError("no row is left to write. Choose another outcome or family.")
+
+        table = _in_our_columns(studies, kept, self._screened.places)
+        if check(table, every_row=self._selection.every_row).questions:
+            used = [entry for entry in kept if self._fates[entry].status == USED]
+            return _in_our_columns(studies, used or kept, self._screened.places)
+        return table
+
+
+def _cells(part: str, line: Line) -> dict[str, object]:
+    """A line of account, by the columns of ``Ledger.table``."""
+    is_in_doubt = line.fate.code in (Why.NOT_UNDERSTOOD, Why.DOUBTFUL)
+    return {
+        **vars(line),
+        **vars(line.fate),
+        "part": part,
+        "needs_attention": is_in_doubt or line.fate.status == WAITING,
+        "family": "",
+        "measure": "",
+        "participants": 0.0,
+        "remarks": "; ".join(line.remarks),
+    }
+
+
+def _used_as(entry: Entry, place: Place) -> str:
+    name = _OWN_OUTCOME if place.by is PlacedBy.OWN_NAME else place.kind
+    words = f"as {name or place.family}{_FIGURES[entry.measure]}"
+    if place.by is PlacedBy.USER:
+        words += ", by your choice"
+    if entry.higher_is_better:
+        words += ", turned round"
+    return words
+
+
+def _of_column(column: Line) -> dict[str, object]:
+    if column.names:
+        reason = f"as {listed(column.names)}"
+    elif role_of(column.heading) in _NAMING_ROLES:
+        reason = f"as the name of the {role_of(column.heading)}, and carried to the output"
+    else:
+        reason = "carried to the output, where it can be a moderator"
+    return _cells("column", column) | {"reason": column.fate.reason or reason}
+
+
+def _line_by_line(rows: pd.DataFrame, with_remarks: bool) -> pd.DataFrame:
+    """A line for each row, in the user's words."""
+    reasons = rows["reason"]
+    if with_remarks:
+        reasons = reasons.where(rows["remarks"] == "", reasons + " (" + rows["remarks"] + ")")
+    table = pd.DataFrame(
+        {
+            "Row": rows["number"],
+            "Study": rows["study"].where(rows["arm"] == "", rows["study"] + ", " + rows["arm"]),
+            "Outcome": rows["outcome"],
+            "Window": rows["followup"],
+            "Status": rows["status"],
+            "As what, or why": reasons,
+        }
+    )
+    return table.loc[:, (table != "").any()]
+
+
+def _grouped(rows: pd.DataFrame) -> list[dict[str, object]]:
+    """A line for each status and reason, with the commonest reasons first."""
+    commonest = rows["reason"].value_counts().index[:_MOST_REASONS]
+    rows = rows.assign(reason=rows["reason"].where(rows["reason"].isin(commonest), "other reasons"))
+    table: list[dict] = []
+    for (status, reason), alike in rows.groupby(["status", "reason"]):
+        line = {
+            "Status": status,
+            "Rows": len(alike),
+            "Trials": _trials_in(alike),
+            "As what, or why": textwrap.shorten(str(reason), _WIDEST_REASON, placeholder="…"),
+            "Where": numbered(alike["number"], 4),
+        }
+        table.append(line)
+    return sorted(table, key=lambda line: (GRAVEST_FIRST.index(line["Status"]), -line["Rows"]))
+
+
+def _trials_in(rows: pd.DataFrame) -> int:
+    return rows["study"].map(name_key).nunique()
+
+
+def _to_be_pooled(rows: pd.DataFrame) -> list[str]:
+    """A sentence on how many trials and young people each pool has, if there is any."""
+    pools = []
+    for (family, measure), used in rows[rows["status"] == USED].groupby(["family", "measure"]):
+        name = _OWN_OUTCOME if used["has_own_name"].all() else family
+        trials, people = counted(_trials_in(used), "trial"), used["participants"].sum()
+        pools.append(f"{name} ({measure}s), {trials} with {people:,.0f} participants")
+    return [f"To be pooled: {'; '.join(pools)}."] if pools else []
+
+
+def about_columns(columns: Sequence[Line]) -> list[str]:
+    """What each column was taken for, in up to three sentences."""
+    headings = defaultdict(list)
+    for column in columns:
+        heading = shown(column.heading) if column.heading else f"column {column.number}"
+        if column.fate.status == LEFT_OUT:
+            headings["not read"].append(heading)
+        elif not column.names:
+            headings["carried to the output"].append(heading)
+        elif column.names == (column.heading,):
+            headings["read"].append(column.heading)
+        else:
+            headings["read"].append(f"{heading} as {' with '.join(column.names)}")
+    return [f"Columns {use}: {listed(names, len(COLUMNS))}." for use, names in headings.items()]
+
+
+def _not_understood(rows: pd.DataFrame) -> list[str]:
+    """A sentence on the rows that are left out because their outcomes are not understood."""
+    unknown = rows[rows["code"] == Why.NOT_UNDERSTOOD]
+    if unknown.empty:
+        return []
+    names = []
+    for outcome, count in unknown["outcome"].value_counts().items():
+        names.append(f"{shown(outcome) if outcome else 'a blank'} ({counted(count, 'row')})")
+    sentence = f"Left out, because the outcome is not understood: {listed(names)}."
+
+    understood = rows["study"][rows["family"] != ""].map(name_key)
+    lost = unknown["study"][~unknown["study"].map(name_key).isin(understood)]
+    if not lost.empty:
+        sentence += f" That leaves nothing of {listed(sorted(lost))}."
+    return [
+        f"{sentence} To pool such a row, write behaviour, ideation or deaths beside it in a column "
+        "outcome_family (and yes in a column higher_is_better, if more of it is better). "
+        "Write other to confirm that it stays out."
+    ]
 
 
 def _preferences_not_found(prefer: Sequence[str], entries: Sequence[Entry]) -> list[str]:
@@ -843,10 +557,85 @@ def _preferences_not_found(prefer: Sequence[str], entries: Sequence[Entry]) -> l
     cells = set()
     for entry in entries:
         cells.update([entry.outcome, entry.arm, *entry.texts.values()])
-    known: set[str] = set()
-    for cell in cells:
-        known |= names_in(cell)
-    missing = [repr(name) for name in prefer if name_key(name) not in known]
-    if not missing:
-        return []
-    return [f"No cell has these preferences, so they chose nothing: {listed(missing)}."]
+    known = set().union(*map(names_in, cells))
+    missing = listed(repr(name) for name in prefer if name_key(name) not in known)
+    return [f"No cell has these preferences, so they chose nothing: {missing}."] if missing else []
+
+
+def _first_few(sentences: Sequence[str], every_line: bool) -> list[str]:
+    """The sentences, cut short if there are many and ``every_line`` is not asked for."""
+    more = len(sentences) - _MOST_SENTENCES
+    if every_line or more <= 1:
+        return list(sentences)
+    return [*sentences[:_MOST_SENTENCES], f"There are {more:,} more. Add --all to see them."]
+
+
+def _answers(questions: Sequence[Message], flag: str) -> list[str]:
+    """The words that the questions suggest for one flag."""
+    words: list[str] = []
+    for question in questions:
+        if question.options[:1] == (flag,):
+            words += question.options[1:]
+    return words
+
+
+def _flags(options: Mapping[str, object]) -> str:
+    """Options as they are typed in a terminal, where there is none for the family."""
+    words = []
+    for name, value in options.items():
+        if name == "family":
+            continue
+        words.append("--" + name.replace("_", "-"))
+        if isinstance(value, dict):
+            words += [f"{theirs}={ours}" for theirs, ours in value.items()]
+        elif isinstance(value, list):
+            words += value
+        elif isinstance(value, str):
+            words.append(value)
+    return typed(words)
+
+
+def _call(verb: str, options: Mapping[str, object]) -> str:
+    """A call in Python. Only ``check`` and ``read`` take the options for reading."""
+    reading = arguments = ""
+    for name, value in options.items():
+        if name in _FOR_READING and verb != "check":
+            reading += f", {name}={value!r}"
+        else:
+            arguments += f", {name}={value!r}"
+    table = f"shbmeta.read(table{reading})" if reading else "table"
+    return f"shbmeta.{verb}({table}{arguments})"
+
+
+def _in_our_columns(
+    studies: Studies, kept: Sequence[Entry], places: Mapping[Entry, Place]
+) -> pd.DataFrame:
+    """The rows that are kept, with each one's family if the names alone do not settle it."""
+    ways = {places.get(entry, _NO_PLACE).by for entry in kept if not entry.made_up}
+    by_name_alone = ways in ({PlacedBy.NAME}, {PlacedBy.OWN_NAME})
+    rows = []
+    for entry in kept:
+        row = studies[entry.position].columns
+        if not by_name_alone and not entry.made_up:
+            row = _with_family(row, places.get(entry, _NO_PLACE).family or OTHER)
+        for name in row.keys() & COLUMNS.keys():
+            figure = row[name]
+            is_a_likely_count = isinstance(figure, int) and figure < 100
+            if figure in CODES and figure >= 0 and not is_a_likely_count:
+                row[name] = f"+{figure:g}"  # lest a real 999 be read as missing
+        rows.append(row)
+
+    table = pd.DataFrame(rows, dtype=object)
+    ours = [name for name in COLUMNS if name in table]
+    return table[[*ours, *table.columns.drop(ours)]]
+
+
+def _with_family(cells: Mapping[str, object], family: str) -> dict[str, object]:
+    """A row with its family stated. A user's own cell of that name is kept, under another."""
+    row = {}
+    for heading, cell in cells.items():
+        if name_key(heading) != name_key("outcome_family"):
+            row[heading] = cell
+        elif not is_blank(cell) and not stated_family(tidy(cell)):
+            row[f"own {heading}"] = cell
+    return row | {"outcome_family": family}

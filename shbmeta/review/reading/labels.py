@@ -1,278 +1,82 @@
-"""The words of a row: its trial's name, its window and its criterion.
+"""The words of a row: its trial's name, its window, its criterion and our optional columns.
 
-Our optional columns, each judged as a whole, since it may be one of the user's own.
-
-Rows and columns that may not be what they are taken for.
+A column that may be one of the user's own is judged as a whole, and is acted on only if every cell
+holds what we ask for.
 """
 
 import re
+from collections import defaultdict
 from functools import lru_cache
 
 from ...errors import InputError, shown
 from ...messages import listed
 from ...study.cells import number
+from ...study.columns import OWN_COLUMN
+from ...study.extra import design_effect_in, sign_of_clusters, yes_or_no
 from ...study.names import HEADINGS, key, mentions, tidy
-from ...study.outcomes import family_of, instrument_in, meaning_of
-from ...study.row import UsersOwn, counts_a_harm, design_effect_in, sign_of_clusters, yes_or_no
+from ...study.outcomes import counts_a_harm, family_of, instrument_in, meaning_of
 from ...study.study import Study
 from .headings import Dialect, as_window
 from .records import Record, Table, named, rows_of
 
 
-def _dated(name: str, year: str) -> str:
-    if name and year and not re.search("[0-9]{4}", name):
-        return f"{name} {year}"
-    return name
-
-
-def _named_by_author(record: Record) -> Record:
-    return record.changed({"study": _dated(record.text("author"), record.text("year"))})
-
-
-def _named_by_trial(record: Record) -> Record:
-    renamed = record.changed({"study": record.text("trial")})
-    return renamed.without([record.block.names["trial"]])
-
-
-def _names(table: Table) -> set[str]:
-    return table.texts("study") - {""}
-
-
 def with_names(table: Table) -> Table:
     """Name each trial by its author and year, where the table has no name that tells it apart."""
-    roles = table.layout.roles
-    only_numbered = all(map(str.isdigit, _names(table)))
-    if table.layout.dialect is not Dialect.OURS and only_numbered and roles & {"author", "trial"}:
-        renamed = table.each(_named_by_author if "author" in roles else _named_by_trial)
-        if len(_names(renamed)) >= len(_names(table)):
+    names = table.texts("study") - {""}
+    is_ours = table.layout.dialect is Dialect.OURS  # whose `study` is meant to be the whole name
+    if not is_ours and all(map(str.isdigit, names)) and table.layout.roles & {"author", "trial"}:
+        renamed = table.each(_renamed)
+        if len(renamed.texts("study") - {""}) >= len(names):
             table = renamed
-    return _with_years(table)
 
-
-def _with_years(table: Table) -> Table:
-    """Tell apart the trials that share a name but not a year."""
-    years: dict[str, set[str]] = {}
+    dated_names = defaultdict(set)
     for record in table.records:
-        name, year = record.text("study"), record.text("year")
-        if _dated(name, year) != name:
-            years.setdefault(name, set()).add(year)
-    shared = {name for name in years if len(years[name]) > 1}
-    if not shared:
-        return table
-    if table.layout.dialect is Dialect.OURS:  # whose column `study` is meant to be the whole name
+        dated_names[record.text("study")].add(_dated(record, "study"))
+    shared = {name for name, dated in dated_names.items() if len(dated - {name}) > 1}
+    if shared and is_ours:
         return table.noting(
             "Rows with one name count as one trial, though their years differ: "
             f"{listed(sorted(shared))}. If they are different trials, add the year to the name."
         )
 
-    def dated(record: Record) -> Record:
-        if record.text("study") not in shared:
-            return record
-        return record.changed({"study": _dated(record.text("study"), record.text("year"))})
-
-    return table.each(dated)
-
-
-def with_windows(table: Table) -> Table:
-    """Put each window in English, with its heading's unit and the file's decimal mark."""
-    role = "followup" if "followup" in table.layout.roles else "time"
-
-    def respelt(record: Record) -> Record:
-        texts = {}
-        for name in ("followup", "criterion", "baseline"):
-            if isinstance(record.cell(name), str):
-                texts[name] = tidy(record.cell(name))
-        if role in record.block.names and record.has(role) and not record.block.window:
-            column = record.block.by_name[record.block.names[role]]
-            texts["followup"] = as_window(record.text(role), column.says.unit)
-        for name, text in texts.items():
-            try:
-                if isinstance(record.cell(role if name == "followup" else name), str):
-                    texts[name] = settle_windows(text, table.mark)
-            except InputError as error:
-                record = record.faulted(name, error)
-        return record.changed(texts)
-
-    return table.each(respelt)
-
-
-def with_given_window(table: Table, followup: str) -> Table:
-    """Give the user's window to the rows that have none."""
-    _, problems = Study.attempt({"followup": followup}, ".")
-    if "followup" in problems:
-        raise InputError(f"followup: {problems['followup']}")
-
-    def timed(record: Record) -> Record:
-        if record.has("followup"):
-            return record
-        return record.changed({"followup": followup}, "Its window is the one that you gave.")
-
-    given = table.each(timed)
-    records = given.remarked_since(table)
-    if len(records) == len(table.records):
-        where = "every row"
-    elif records:
-        where = named(records)
-    else:
-        where = "no row, since each has its own"
-    return given.noting(f"The window that you gave, {followup}, is used for {where}.")
-
-
-def with_criteria(table: Table) -> Table:
-    """Read a column such as "Entry criterion" as the criterion, if every cell of it is one."""
-    if "entry" not in table.layout.roles or "criterion" in table.layout.roles:
-        return table
-    if not table.having("entry"):
-        return table
-    heading = table.layout.blocks[0].names["entry"]
-    trying = table.each(lambda record: record.changed({"criterion": record.cell("entry")}))
-    prose = []
-    for record in trying.records:
-        _, problems = Study.attempt(record.cells, table.mark)
-        if "criterion" in problems:
-            prose.append(record)
-    if not prose:
-        return trying.noting(f"The column {shown(heading)} was read as the criterion.")
-    return table.doubting(
-        heading,
-        f"The column {shown(heading)} is only a moderator, since it cannot be read as a criterion "
-        f"in {rows_of(prose)}. To allow for entry rules, give them in a column 'criterion'.",
-    )
-
-
-def _measure(record: Record) -> str:
-    return record.text("measure").lower() or "proportion"
-
-
-def with_optional_columns(table: Table) -> Table:
-    """Copy an optional column to our name for it, and check that it holds what we ask for."""
-    names = table.layout.blocks[0].names
-    for role in HEADINGS["optional"]:
-        if role in names and key(names[role]) != key(role):
-            table = _copied(table, role)
-    if "design_effect" in names:
-        table = _with_design_effects(table, names["design_effect"])
-    if "higher_is_better" in names:
-        table = _with_directions(table, names["higher_is_better"])
-    return table
-
-
-def _copied(table: Table, role: str) -> Table:
-    heading = table.layout.blocks[0].names[role]
-    table = table.each(lambda record: record.changed({role: record.cell(role)}))
-    return table.noting(f"The column {shown(heading)} was read as {role}.")
-
-
-def _with_design_effects(table: Table, heading: str) -> Table:
-    """Refuse a cell that seems to give a design effect, but is not one number.
-
-    To go on with a design effect of 1 would make every interval too narrow.
-    """
-    is_ours = any(map(design_effect_in, table.texts("design_effect")))
-
-    def checked(record: Record) -> Record:
-        text = record.text("design_effect")
-        if design_effect_in(record.cell("design_effect")) is not None:
-            return record
-        if re.search("[1-9][.,][0-9]", text) or (is_ours and re.search("[0-9]", text)):
-            why = f"{shown(text)} is not a design effect. Give one number of at least 1."
-            return record.faulted(heading, why)
+    def told_apart(record: Record) -> Record:
+        if record.text("study") in shared:
+            return record.changed({"study": _dated(record, "study")})
         return record
 
-    return table.each(checked)
+    return table.each(told_apart)
 
 
-def _is_no_direction(record: Record) -> bool:
-    """Whether a filled cell of ``higher_is_better`` cannot be saying which way is better."""
-    answer = yes_or_no(record.cell("higher_is_better"))
-    if answer is None:
-        return True
-    meaning = meaning_of(record.text("outcome"), _measure(record), instrument_in(record.cells))
-    return answer and counts_a_harm(meaning, _measure(record))
+def _renamed(record: Record) -> Record:
+    if "author" in record.block.names:
+        return record.changed({"study": _dated(record, "author")})
+    return record.changed({"study": record.text("trial")}).without([record.name_of("trial")])
 
 
-def _with_directions(table: Table, heading: str) -> Table:
-    """Leave ``higher_is_better`` to the user if any cell of it cannot be what we ask for."""
-    odd = list(filter(_is_no_direction, table.having("higher_is_better")))
-    if not odd:
-        return table
-
-    def disowned(record: Record) -> Record:
-        marked = {}
-        for name in (heading, "higher_is_better"):
-            if isinstance(record.cells.get(name), str):
-                marked[name] = UsersOwn(record.cells[name])
-        return record.changed(marked)
-
-    example = min(record.text("higher_is_better") for record in odd)
-    return table.each(disowned).doubting(
-        heading,
-        f"The column {shown(heading)} is only a moderator, and turns nothing round, because of "
-        f"{shown(example)} in {rows_of(odd)}. It is used only if every filled cell is yes or no, "
-        "and no yes stands beside counts of a harm. For counts of those who were free of a harm, "
-        "say so in the outcome's name.",
-    )
+def _dated(record: Record, role: str) -> str:
+    """The name in this role, with the row's year unless it has one already."""
+    name = record.text(role)
+    if name and record.has("year") and not re.search("[0-9]{4}", name):
+        return f"{name} {record.text('year')}"
+    return name
 
 
-def with_chosen_placed(table: Table) -> Table:
-    """Give a family to outcomes that the user chose together, so that they are pooled together."""
-    if not table.chosen or len(set(map(key, table.texts("outcome")))) < 2:
-        return table
-    heading = table.layout.blocks[0].names.get("outcome_family", "outcome_family")
-
-    def placed(record: Record) -> Record:
-        about = record.text("outcome"), _measure(record), instrument_in(record.cells)
-        if meaning_of(*about).kind is not None or record.has("outcome_family"):
-            return record
-        remark = f"Its outcome counts as {family_of(*about)}, since you chose it."
-        return record.changed({heading: family_of(*about)}, remark)
-
-    return table.each(placed)
-
-
-def columns_about(table: Table, kind: str) -> list[str]:
-    """The carried columns that hold one of the vocabulary's kinds of unusable figure."""
-    words = HEADINGS["unusable"][kind]["words"]
-    return [name for name in table.carried if mentions(name, words)]
-
-
-def with_cautions(table: Table) -> Table:
-    """Name what is hidden, clusters that are not allowed for, and figures that invite a slip."""
-    hidden_rows = set(table.sheet.hidden)
-    hidden = [record for record in table.records if record.number in hidden_rows]
-    if hidden:
-        table = table.noting(
-            f"Hidden, but read like any other: {named(hidden)}. Delete any to be left out."
-        )
-
-    for column in table.layout.columns:
-        if column.role and column.index in table.sheet.hidden_columns:
-            table = table.noting(
-                f"The hidden column {shown(column.heading)} was read like any other. Delete it "
-                "if it is out of date."
-            )
-
-    clustered = []
-    signs = set()
-    for record in table.records:
-        sign = sign_of_clusters(record.cells)
-        if sign:
-            clustered.append(record)
-            signs.add(sign)
-    if clustered:
-        table = table.doubting(
-            min(signs),
-            f"Clustering is not allowed for in {named(clustered)}, so intervals may be too "
-            "narrow. Add a column design_effect, with 1 + (mean cluster size − 1) × ICC.",
-        )
-
-    person_time = columns_about(table, "person_time")
-    if person_time:
-        table = table.noting(
-            f"Person-time ({listed(map(shown, person_time))}) is not used. The events must be "
-            "numbers of young people, and not of episodes."
-        )
-    return table
+def with_windows(record: Record, table: Table) -> Record:
+    """Put each window in English, with its heading's unit and the file's decimal mark."""
+    window = "followup" if "followup" in table.layout.roles else "time"
+    texts = {}
+    if window in record.block.names and record.has(window) and not record.block.window:
+        unit = record.block.by_name[record.name_of(window)].unit
+        texts["followup"] = as_window(record.text(window), unit)
+    for name, role in (("followup", window), ("criterion", "criterion"), ("baseline", "baseline")):
+        if isinstance(record.cell(name), str):
+            texts.setdefault(name, tidy(record.cell(name)))
+        if name in texts and isinstance(record.cell(role), str):
+            try:
+                texts[name] = settle_windows(texts[name], table.mark)
+            except InputError as error:
+                record = record.faulted(name, error)
+    return record.changed(texts)
 
 
 @lru_cache(maxsize=1024)
@@ -286,3 +90,152 @@ def settle_windows(text: str, mark: str) -> str:
     if mark == ",":
         text = re.sub(r"(?<=[0-9]),(?=[0-9]{3}(?![0-9]))", ".", text)
     return text
+
+
+def with_given_window(table: Table, followup: str) -> Table:
+    """Give the user's window to the rows that have none."""
+    _, problems = Study.attempt({"followup": followup}, ".")
+    if "followup" in problems:
+        raise InputError(f"followup: {problems['followup']}")
+    if table.texts("followup").isdisjoint([""]):
+        return table.noting(f"Each row has its own window, so {followup} is used for no row.")
+
+    def timed(record: Record) -> Record:
+        if record.has("followup"):
+            return record
+        return record.changed({"followup": followup}, f"the window is the {followup} that you gave")
+
+    return table.each(timed)
+
+
+def with_criteria(table: Table) -> Table:
+    """Read a column such as "Entry criterion" as the criterion, if every cell of it is one."""
+    names = table.layout.blocks[0].names
+    if "entry" not in names or "criterion" in names or not table.having("entry"):
+        return table
+    trying = _copied(table, "entry", "criterion")
+    prose = []
+    for record in trying.records:
+        _, problems = Study.attempt(record.cells, table.mark)
+        if "criterion" in problems:
+            prose.append(record)
+    if not prose:
+        return trying
+    return table.noting(
+        f"The column {shown(names['entry'])} is only a moderator, since it cannot be read as a "
+        f"criterion in {rows_of(prose)}. To allow for entry rules, give them in a column "
+        "'criterion'.",
+        doubted_column=names["entry"],
+    )
+
+
+def _copied(table: Table, role: str, name: str) -> Table:
+    """The table with the column that plays a role copied to our name for it."""
+    table = table.each(lambda record: record.changed({name: record.cell(role)}))
+    heading = table.layout.blocks[0].names[role]
+    return table.noting(f"The column {shown(heading)} was read as the {name}.")
+
+
+def with_optional_columns(table: Table) -> Table:
+    """Copy an optional column to our name for it, and check that it holds what we ask for."""
+    names = table.layout.blocks[0].names
+    for role in HEADINGS["optional"]:
+        if role in names and key(names[role]) != key(role):
+            table = _copied(table, role, role)
+    if "design_effect" in names:
+        is_ours = any(map(design_effect_in, table.texts("design_effect")))
+        table = table.each(_with_design_effect, is_ours)
+    if "higher_is_better" in names:
+        table = _with_directions(table, names["higher_is_better"])
+    return table
+
+
+def _with_design_effect(record: Record, is_ours: bool) -> Record:
+    """Refuse a cell that seems to give a design effect, but is not one number.
+
+    To go on with a design effect of 1 would make every interval too narrow.
+    """
+    text = record.text("design_effect")
+    seems_one = re.search("[1-9][.,][0-9]", text) or (is_ours and re.search("[0-9]", text))
+    if seems_one and not design_effect_in(record.cell("design_effect")):
+        why = f"{shown(text)} is not a design effect. Give one number of at least 1."
+        return record.faulted(record.name_of("design_effect"), why)
+    return record
+
+
+def _with_directions(table: Table, heading: str) -> Table:
+    """Leave ``higher_is_better`` to the user if any cell of it cannot be what we ask for.
+
+    Each row then says so in a cell of its own, so that no copy or selection of it is turned.
+    """
+    odd = {}
+    for record in table.having("higher_is_better"):
+        outcome, measure, instrument = _what_is_measured(record)
+        is_a_harm = counts_a_harm(meaning_of(outcome, measure, instrument), measure)
+        answer = yes_or_no(record.cell("higher_is_better"))
+        if answer is None or (answer and is_a_harm):
+            odd[record] = record.text("higher_is_better")
+    if not odd:
+        return table
+    return table.each(Record.changed, {OWN_COLUMN: "higher_is_better"}).noting(
+        f"The column {shown(heading)} is only a moderator, and turns nothing round, because of "
+        f"{shown(min(odd.values()))} in {rows_of(odd)}. It is used only if every filled cell is "
+        "yes or no, and no yes stands beside counts of a harm. For counts of those who were free "
+        "of a harm, say so in the outcome's name.",
+        doubted_column=heading,
+    )
+
+
+def _what_is_measured(record: Record) -> tuple[str, str, str]:
+    measure = record.text("measure").lower() or "proportion"
+    return record.text("outcome"), measure, instrument_in(record.cells)
+
+
+def with_family(record: Record) -> Record:
+    """Give a family to an outcome that the user chose with others, so that they pool together."""
+    measured = _what_is_measured(record)
+    if meaning_of(*measured).kind is not None or record.has("outcome_family"):
+        return record
+    family = family_of(*measured)
+    remark = f"the outcome counts as {family}, since you chose it"
+    return record.changed({record.name_of("outcome_family"): family}, remark)
+
+
+def columns_about(table: Table, kind: str) -> list[str]:
+    """The carried columns that hold one of the vocabulary's kinds of unusable figure."""
+    words = HEADINGS["unusable"][kind]["words"]
+    return [name for name in table.carried if mentions(name, words)]
+
+
+def with_cautions(table: Table) -> Table:
+    """Name what is hidden, clusters that are not allowed for, and figures that invite a slip."""
+    hidden_rows = set(table.sheet.hidden)
+    if hidden := [record for record in table.records if record.number in hidden_rows]:
+        table = table.noting(
+            f"Hidden, but read like any other: {named(hidden)}. Delete any to be left out."
+        )
+
+    for column in table.layout.columns:
+        if column.role and column.index in table.sheet.hidden_columns:
+            table = table.noting(
+                f"The hidden column {shown(column.heading)} was read like any other. Delete it "
+                "if it is out of date."
+            )
+
+    signs = {}
+    for record in table.records:
+        if sign := sign_of_clusters(record.cells):
+            signs[record] = sign
+    if signs:
+        table = table.noting(
+            f"Clustering is not allowed for in {named(list(signs))}, so intervals may be too "
+            "narrow. Add a column design_effect, with 1 + (mean cluster size − 1) × ICC.",
+            doubted_column=min(signs.values()),
+        )
+
+    if person_time := columns_about(table, "person_time"):
+        table = table.noting(
+            f"Person-time ({listed(map(shown, person_time))}) is not used. The events must be "
+            "numbers of young people, and not of episodes."
+        )
+    return table

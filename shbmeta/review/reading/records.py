@@ -1,20 +1,27 @@
-"""What the steps of stage 3 take and return: a :class:`Table` of :class:`Record` objects."""
+"""What each step of reading takes and returns: a :class:`Table` of :class:`Record` objects.
 
+A step that changes a record leaves a remark on it. The records that share a remark are named
+together in one notice, by :func:`notices_about`.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from ...errors import InputError, shown
-from ...messages import Level, listed, numbered, texts_of
+from ...messages import Level, Message, counted, listed, numbered
 from ...study import cells
-from ...study.cells import _readings
 from ...study.columns import COLUMNS, TEXT
 from ...study.names import key, tidy
-from ...study.studies import RowFate
+from ...study.studies import LEFT_OUT, Fate
+from ...study.study import Study
 from .layout import Block, Layout
 from .sheets import Sheet
 
+RESULTS = ("events_exp", "events_con", "mean_exp", "mean_con")
 _LONGEST_NAME = 40  # characters of a trial's name, in a list of several
+_MOST_RUNS = 20  # of row numbers, in one message
 
 
 class Why(StrEnum):
@@ -54,12 +61,20 @@ class Record:
     block: Block
     cells: Mapping[str, object]  # under our names or, for carried columns, under the user's own
     faults: Mapping[str, str] = field(default_factory=dict)  # by the name of the column
-    remarks: tuple[str, ...] = ()  # what was assumed or changed
-    coded: Mapping[str, str] = field(default_factory=dict)  # cells blanked as codes for "missing"
+    coded: Mapping[str, str] = field(default_factory=dict)  # the faults of blanks that were codes
+    remarks: tuple[str, ...] = ()  # what was assumed or changed, each to follow "In row 2, ..."
+    details: tuple[str, ...] = ()  # sentences for the row's own line of the account alone
+    fate: Fate = Fate()
+    study: Study | None = None  # once its cells have been found sound
+    lacking: tuple[str, ...] = ()  # or else the results and window that it leaves blank
+
+    def name_of(self, role: str) -> str:
+        """The name of the column that plays a role."""
+        return self.block.names.get(role, role)
 
     def cell(self, role: str) -> object:
         """The cell in this role; None if there is none."""
-        return self.cells.get(self.block.names.get(role, role))
+        return self.cells.get(self.name_of(role))
 
     def text(self, role: str) -> str:
         """The text of the cell in this role; empty if it is blank or absent."""
@@ -75,38 +90,25 @@ class Record:
         """The name of the trial, even before it is moved to the column ``study``."""
         return self.text("study") or self.text("trial") or self.text("author")
 
-    def place(self, name: str) -> str:
-        """Where a cell is, in words that find it in the user's sheet."""
+    def column(self, name: str) -> str:
+        """A column, in words that find it in the user's sheet."""
         column = self.block.by_name.get(name)
-        if column is not None and column.is_translated:
-            return f"row {self.number}, column {shown(column.heading)} ({name})"
-        return f"row {self.number}, column {name}"
+        if column and column.is_translated:
+            return f"column {shown(column.heading)} ({name})"
+        return f"column {name}"
 
-    def changed(self, new_cells: Mapping[str, object], remark: str = "") -> "Record":
+    def changed(self, new_cells: Mapping[str, object], *remarks: str) -> "Record":
         """A copy with some cells set, and perhaps a remark that says why."""
-        remarks = (*self.remarks, remark) if remark else self.remarks
-        all_cells = {**self.cells, **new_cells}
-        return Record(self.number, self.block, all_cells, self.faults, remarks, self.coded)
+        return replace(self, cells={**self.cells, **new_cells}, remarks=self.remarks + remarks)
 
     def without(self, names: Collection[str]) -> "Record":
         """A copy that lacks some columns."""
-        kept = dict(self.cells)
-        for name in names:
-            kept.pop(name, None)
+        kept = {name: cell for name, cell in self.cells.items() if name not in names}
         return replace(self, cells=kept)
 
     def faulted(self, name: str, why: object) -> "Record":
         """A copy with a fault in one cell. A cell is told of its first fault alone."""
         return replace(self, faults={name: str(why), **self.faults})
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """A record that will be no study."""
-
-    record: Record
-    fate: RowFate
-    reason: str
 
 
 @dataclass(frozen=True)
@@ -118,16 +120,12 @@ class Table:
     records: tuple[Record, ...]
     mark: str  # the decimal mark
     evident_mark: str  # the same, if the figures show it beyond doubt; otherwise empty
-    left_out: tuple[LeftOut, ...] = ()
-    notices: tuple[str, ...] = ()
-    problems: tuple[str, ...] = ()
-    flags: tuple[str, ...] = ()  # options that would answer the problems
-    chosen: tuple[str, ...] = ()  # the outcomes that the user asked for
-    doubts: Mapping[str, str] = field(default_factory=dict)  # about columns, by their names
+    left_out: tuple[Record, ...]
+    messages: tuple[Message, ...]  # a doubt about a column has the column's name as its code
 
-    def each(self, step: Callable[[Record], Record]) -> "Table":
-        """The table with a step applied to every record."""
-        return replace(self, records=tuple(map(step, self.records)))
+    def each(self, step: Callable[..., Record], *arguments: object) -> "Table":
+        """The table after ``step(record, *arguments)`` is applied to every record."""
+        return replace(self, records=tuple(step(record, *arguments) for record in self.records))
 
     def having(self, *roles: str) -> list[Record]:
         """The records that have a filled cell in any of these roles."""
@@ -137,34 +135,25 @@ class Table:
         """The different texts in a role. A blank counts as one."""
         return {record.text(role) for record in self.records}
 
-    def without(self, names: Collection[str]) -> "Table":
-        """The table without some of its columns."""
-        return self.each(lambda record: record.without(names))
-
-    def remarked_since(self, before: "Table") -> list[Record]:
-        """The records that have gained a remark since the table was ``before``."""
-        pairs = zip(self.records, before.records, strict=True)
-        return [record for record, old in pairs if record.remarks != old.remarks]
-
-    def noting(self, notice: str) -> "Table":
+    def noting(self, notice: str, doubted_column: str = "") -> "Table":
         """The table with one more notice for the user."""
-        return replace(self, notices=(*self.notices, notice))
+        return replace(self, messages=(*self.messages, Message(notice, code=doubted_column)))
 
-    def doubting(self, name: str, notice: str) -> "Table":
-        """The table with a notice that a column may not be what it is taken for."""
-        return replace(self, doubts={**self.doubts, name: notice}).noting(notice)
+    def objecting(self, problem: str, options: tuple[str, ...] = ()) -> "Table":
+        """The table with one more problem, and any options of the command that would answer it."""
+        message = Message(problem, Level.PROBLEM, options=options)
+        return replace(self, messages=(*self.messages, message))
 
-    def leaving_out(self, records: Iterable[Record], fate: RowFate, reason: str) -> "Table":
-        """The table without some of its records."""
+    def leaving_out(self, records: Collection[Record], fate: Fate) -> "Table":
+        """The table without some of its records. Unless they only wait, a notice tells of them."""
         unwanted = set(records)
-        kept = []
-        left_out = list(self.left_out)
-        for record in self.records:
-            if record in unwanted:
-                left_out.append(LeftOut(record, fate, reason))
-            else:
-                kept.append(record)
-        return replace(self, records=tuple(kept), left_out=tuple(left_out))
+        kept = tuple(record for record in self.records if record not in unwanted)
+        gone = tuple(replace(record, fate=fate) for record in records)
+        table = replace(self, records=kept, left_out=gone + self.left_out)
+        if not gone or fate.status != LEFT_OUT:
+            return table
+        which = "" if fate.code is Why.NOT_CHOSEN else f": {named(gone)}"
+        return table.noting(f"Left out {counted(len(gone), 'row')}, because {fate.reason}{which}.")
 
     @property
     def carried(self) -> list[str]:
@@ -189,19 +178,23 @@ class Table:
             return None
 
 
-def rows_of(records: Iterable[Record], most: int = 8) -> str:
+def notices_about(records: Iterable[Record]) -> list[Message]:
+    """A notice for each remark, which names all the records that have it."""
+    remarked = defaultdict(list)
+    for record in records:
+        for remark in record.remarks:
+            remarked[remark].append(record)
+    return [Message(f"In {named(alike)}, {remark}.") for remark, alike in remarked.items()]
+
+
+def rows_of(records: Iterable[Record]) -> str:
     """Records by the numbers of their rows."""
-    return numbered([record.number for record in records], most)
-
-
-def trials_of(records: Iterable[Record], most: int = 8) -> str:
-    """Records by the names of their trials."""
-    return listed([record.trial[:_LONGEST_NAME] for record in records if record.trial], most)
+    return numbered([record.number for record in records], _MOST_RUNS)
 
 
 def named(records: Sequence[Record]) -> str:
     """Records by their rows and their trials."""
-    trials = trials_of(records)
+    trials = listed(record.trial[:_LONGEST_NAME] for record in records if record.trial)
     return f"{rows_of(records)} ({trials})" if trials else rows_of(records)
 
 
@@ -209,24 +202,17 @@ def table_of(sheet: Sheet, layout: Layout) -> Table:
     """A record for each row and block, with the decimal mark that their cells show."""
     records = []
     left_out = []
+    repeated = Fate(LEFT_OUT, Why.NOT_A_TRIAL, "it repeats the headings")
     heading_keys = list(map(key, sheet.headings))
     for number, row in sheet.rows.items():
         of_row = [_record(number, row, block) for block in layout.blocks]
         if list(map(key, map(tidy, row))) == heading_keys:
-            left_out.append(LeftOut(of_row[0], RowFate.NOT_A_TRIAL, "it repeats the headings"))
+            left_out.append(replace(of_row[0], fate=repeated))
         else:
             records += _reported(of_row)
-    evident_mark, mark = _decimal_marks(records, sheet)
+    mark, evident_mark = _decimal_marks(records, sheet)
     return Table(
-        sheet,
-        layout,
-        tuple(records),
-        mark,
-        evident_mark,
-        left_out=tuple(left_out),
-        notices=texts_of(layout.messages, Level.NOTE),
-        problems=layout.problems,
-        flags=layout.flags,
+        sheet, layout, tuple(records), mark, evident_mark, tuple(left_out), layout.messages
     )
 
 
@@ -245,23 +231,20 @@ def _record(number: int, row: Sequence[object], block: Block) -> Record:
 
 def _reported(of_row: list[Record]) -> list[Record]:
     """A row's records, but for outcomes side by side that its trial did not report."""
-    if len(of_row) == 1:
-        return of_row
     reported = []
     absent = []
     for record in of_row:
-        if any(map(record.text, ("events_exp", "events_con", "mean_exp", "mean_con"))):
+        if any(map(record.text, RESULTS)):
             reported.append(record)
         else:
             absent.append(shown(f"{record.block.outcome} {record.block.window}".strip()))
     if reported and absent:
-        remark = f"It has no results for {listed(absent)}."
-        return [record.changed({}, remark) for record in reported]
+        reported[0] = replace(reported[0], details=(f"It has no results for {listed(absent)}.",))
     return reported or of_row
 
 
 def _decimal_marks(records: Sequence[Record], sheet: Sheet) -> tuple[str, str]:
-    """The mark that the figures show, and the one to use: failing that, by any other sign."""
+    """The mark to use, going by any sign of it, and the mark that the figures themselves show."""
     figures = []
     carried = []
     windows = []
@@ -274,8 +257,7 @@ def _decimal_marks(records: Sequence[Record], sheet: Sheet) -> tuple[str, str]:
             elif name == "followup" and isinstance(cell, str):
                 windows.append(tidy(cell).partition(" ")[0])
     evident = decimal_mark(figures)
-    mark = evident or sheet.mark or decimal_mark(carried) or decimal_mark(windows)
-    return evident, mark
+    return evident or sheet.mark or decimal_mark(carried) or decimal_mark(windows), evident
 
 
 def decimal_mark(values: Iterable[object]) -> str:
@@ -283,7 +265,7 @@ def decimal_mark(values: Iterable[object]) -> str:
     marks: set[str] = set()
     for value in values:
         if isinstance(value, str):
-            readings = _readings(tidy(value))
+            readings = cells.readings(tidy(value))
             if len(readings) == 1:
                 marks.update(readings)
     return marks.pop() if len(marks) == 1 else ""

@@ -8,7 +8,7 @@ import shbmeta
 from shbmeta import InputError
 from shbmeta.review import command as cli
 from shbmeta.review.reading.read import load
-from shbmeta.study.studies import ColumnUse, RowFate
+from shbmeta.review.reading.records import Why
 from tests.paths import DATA
 
 SHEETS = DATA / "sheets"
@@ -49,17 +49,18 @@ def test_every_row_and_column_is_accounted_for_without_an_error(written):
         "Total,attempt,,160,,156,",
     )
     account = load(path, outcome="attempt").account
-    assert [(row.number, row.fate) for row in account.rows] == [
-        (2, RowFate.UNREADABLE),
-        (3, RowFate.NOT_A_TRIAL),
-        (4, RowFate.UNREADABLE),
-        (5, RowFate.INCOMPLETE),
-        (6, RowFate.NOT_CHOSEN),
-        (7, RowFate.NOT_A_TRIAL),
+    assert [(row.number, row.fate.code) for row in account.rows] == [
+        (2, Why.UNREADABLE),
+        (3, Why.NOT_A_TRIAL),
+        (4, Why.UNREADABLE),
+        (5, Why.INCOMPLETE),
+        (6, Why.NOT_CHOSEN),
+        (7, Why.NOT_A_TRIAL),
     ]
-    assert "90 is more than n_exp" in account.rows[2].reason
-    assert account.rows[3].reason == "nothing is given for events_exp and events_con"
-    assert [column.use for column in account.columns] == [ColumnUse.OURS] * 7 + [ColumnUse.CARRIED]
+    assert "90 is more than n_exp" in account.rows[2].fate.reason
+    assert account.rows[3].fate.reason == "nothing usable is given for events_exp and events_con"
+    assert [bool(column.names) for column in account.columns] == [True] * 7 + [False]
+    assert {column.fate.status for column in account.columns} == {"used"}
     with pytest.raises(InputError) as caught:
         shbmeta.read(path, outcome="attempt")
     assert caught.value.problems == account.problems
@@ -70,9 +71,9 @@ def test_each_study_comes_from_exactly_one_row(path):
     studies = load(path)
     positions = [position for row in studies.account.rows for position in row.positions]
     assert positions == list(range(len(studies))) and studies
-    for position, row in studies.account.row_of_each_study().items():
-        assert row.study == studies[position].study
-    assert all(row.reason for row in studies.account.rows if not row.positions)
+    for row in studies.account.rows:
+        assert all(row.study == studies[position].study for position in row.positions)
+    assert all(row.fate.reason for row in studies.account.rows if not row.positions)
 
 
 def test_selecting_keeps_the_numbers_of_the_files_rows():
@@ -85,7 +86,7 @@ def test_metapsys_control_may_come_first():
     clean = shbmeta.read(SHEETS / "clean.csv")
     assert [(s.figures, s.n_exp) for s in swapped] == [(s.figures, s.n_exp) for s in clean]
     assert [study.extra["condition_arm2"] for study in swapped] == ["cau", "cau", "wl"]
-    assert "rows 2 and 4 (Alder 2015 and Cedar 2019), so the arms were swapped" in repr(swapped)
+    assert "rows 2 and 4 (Alder 2015 and Cedar 2019), the first arm is the control" in repr(swapped)
     assert [study.figures for study in shbmeta.read(swapped.table)] == [s.figures for s in clean]
 
 
@@ -106,7 +107,7 @@ def test_an_arm_is_a_control_only_if_all_its_name_says_so(read, first, second, e
         f"Ash,{first},{second},one,two,26,27,118,18,120",
     )
     assert (studies[0].events_exp, studies[0].arm) == (events_exp, arm)
-    assert ("Both arms look like controls" in repr(studies)) == (first == "cau")
+    assert ("both arms look like controls" in repr(studies)) == (first == "cau")
 
 
 def test_revmans_control_may_come_first(read):
@@ -132,7 +133,7 @@ def test_a_database_is_told_all_its_options_at_once(written, capsys):
     path = written(DATABASE)
     account = load(path).account
     assert account.flags == ("--outcome msd", "--skip-incomplete")
-    assert account.rows[3].fate is RowFate.WAITING
+    assert account.rows[3].fate.code is Why.QUESTION
     with pytest.raises(InputError, match="add: --outcome msd --skip-incomplete"):
         shbmeta.read(path)
     flags = shlex.split(" ".join(account.flags))
@@ -174,3 +175,17 @@ def test_outcomes_that_are_chosen_together_are_placed_together(read):
 def test_the_template_passes_the_check(tmp_path, suffix):
     shbmeta.write_template(tmp_path / f"x{suffix}")
     assert shbmeta.check(tmp_path / f"x{suffix}").ok
+
+
+@pytest.mark.parametrize("name", ["trials", "examples"])
+def test_a_shipped_table_is_what_the_reader_makes_of_its_file(name):
+    shipped = getattr(shbmeta, name)()
+    assert shipped == shbmeta.read(shipped.source)
+    assert shipped.account == shbmeta.read(shipped.source).account
+    assert shbmeta.check(shipped).table.equals(shbmeta.check(shipped.source).table)
+
+
+def test_rows_with_the_same_fault_share_a_problem(written):
+    rows = "A,attempt,6,80,9,78,16", "B,attempt,1 year,80,9,78,16", "C,attempt,6,60,9,61,16"
+    (problem,) = load(written(HEAD, *rows)).account.problems
+    assert "rows 2 and 4, column followup: " in problem and "'A' and 'C'" in problem

@@ -114,7 +114,9 @@ def test_counts_in_each_dialect(read, headings, cells, said):
 def test_scores_in_each_dialect(read, headings):
     studies = read(headings, "Ash,50,21,12,52,25,13")
     assert scores(studies) == [("score", 50, 21, 12, 52, 25, 13)]
-    assert "row 2 were read as scores of ideation, where higher is worse" in repr(studies)
+    assert "row 2 (Ash), the means were read as scores of ideation, where higher is worse" in repr(
+        studies
+    )
 
 
 def test_one_author_in_two_years_is_two_trials(read):
@@ -224,8 +226,9 @@ def test_metapsy(read):
     assert [(s.arm, s.outcome) for s in studies] == [("home", "attempts"), ("clinic", "attempts")]
     assert studies[0].years == pytest.approx(6.5 * 7 / 365.25)
     assert studies.notices[1:] == (
-        "Skipped 1 row without results: row 2 (Ash 2010).",
-        "Skipped 1 row without a window: row 5 (Cedar 2015).",
+        "Left out 1 row, because nothing usable is given for events_exp and events_con: "
+        "row 2 (Ash 2010).",
+        "Left out 1 row, because nothing usable is given for followup: row 5 (Cedar 2015).",
     )
     timed = read(*METAPSY, outcome="attempts", **HALF_YEAR)
     assert [s.followup for s in timed] == ["6,5 weeks", "6,5 weeks", "6 months"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import shbmeta
-from shbmeta.study.studies import ColumnUse
+from shbmeta.review.reading.records import Why
 from tests.paths import DATA
 
 SHEETS = DATA / "sheets"
@@ -40,7 +40,7 @@ def test_counts_are_turned_once_in_every_analysis():
     for source in (turned, fits[1]):
         assert estimate(shbmeta.mantel_haenszel(source)) == pytest.approx(expected)
     assert shbmeta.relative_risk(turned).estimate == shbmeta.relative_risk(clean).estimate
-    assert "Higher is better in row 3 (Birch 2017)" in repr(turned)
+    assert "row 3 (Birch 2017), higher is better" in repr(turned)
 
 
 def test_scores_are_turned_once_in_every_analysis():
@@ -83,7 +83,21 @@ def test_a_users_own_column_changes_nothing_in_an_old_table(cells):
     for copy in (studies, pickle.loads(pickle.dumps(studies)), [s.replace() for s in studies]):
         assert [(study.figures, study.sign) for study in copy] == expected
     column = studies.account.columns[-1]
-    assert column.use is ColumnUse.DOUBTFUL and "every filled cell is yes or no" in column.remark
+    assert (
+        column.fate.code is Why.DOUBTFUL and "every filled cell is yes or no" in column.remarks[0]
+    )
+
+
+def test_equal_studies_have_one_sign_when_the_column_is_the_users_own(tmp_path):
+    table = pd.read_csv(SHEETS / "clean_scores.csv")
+    studies = shbmeta.read(table.assign(higher_is_better=["yes", "yes", "unclear"]))
+    first = studies.select(study=studies[0].study)
+    shbmeta.check(first).save(tmp_path / "x.csv")
+    from_repr = eval(repr(first[0]), {"Study": shbmeta.Study})
+    assert from_repr == first[0]
+    expected = estimate(shbmeta.hedges_g(table[:1]))
+    for copy in (first, first.table, [from_repr], tmp_path / "x.csv"):
+        assert estimate(shbmeta.hedges_g(copy)) == pytest.approx(expected)
 
 
 def test_a_study_made_in_python_cannot_call_more_harm_better(row):

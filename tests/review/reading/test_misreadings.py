@@ -134,7 +134,7 @@ def test_a_whole_total_is_kept_for_the_pool_to_name_and_a_partial_one_is_skipped
     assert shbmeta.read(CASES / "total_row.csv")[-1].study == "Total"
     studies = read(HEAD, f"A,{ROW}", HEAD, "Total (95% CI),,80,,78,")
     assert len(studies) == 1
-    assert studies.notices == ("Skipped, as a total and not a trial: row 4 (Total (95% CI)).",)
+    assert studies.notices == ("Left out 1 row, because it is a total: row 4 (Total (95% CI)).",)
 
 
 def test_skipping_passes_over_blanks_and_not_over_mistakes(read):
@@ -148,7 +148,7 @@ def test_skipping_passes_over_blanks_and_not_over_mistakes(read):
 
 
 def test_many_incomplete_rows_share_a_message(read):
-    with pytest.raises(InputError, match="rows 3–9: nothing is given for events_con.*--skip") as e:
+    with pytest.raises(InputError, match="rows 3–9: nothing usable .* events_con.*--skip") as e:
         read(HEAD, f"A,{ROW}", *["B,1 year,50,4,50"] * 7)
     assert len(e.value.problems) == 1
 

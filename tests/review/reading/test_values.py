@@ -27,7 +27,7 @@ def test_an_sd_of_999_is_refused_by_name_or_left_out():
         shbmeta.read(SHEETS / "missing_code_sd.csv")
     studies = shbmeta.read(SHEETS / "missing_code_sd.csv", skip_incomplete=True)
     assert [study.study for study in studies] == ["Alder 2015", "Birch 2017"]
-    assert "999 in row 4, column sd_exp (Cedar 2019)" in repr(studies)
+    assert "row 4 (Cedar 2019), 999 in column sd_exp" in repr(studies)
 
 
 @pytest.mark.parametrize(
@@ -62,13 +62,13 @@ def test_a_real_99_or_999_is_believed(read):
 def test_a_code_in_a_moderator_is_blanked_and_named(name, code):
     studies = shbmeta.read(SHEETS / f"missing_code_{name}.csv")
     assert column(studies, "sessions") == [4, 8, 12, 16, 20, None]
-    assert f"{code} in row 7, column sessions (Fir 2022)" in studies.notices[0]
+    assert f"row 7 (Fir 2022), {code} in column sessions" in studies.notices[0]
 
 
 def test_a_code_among_categories_is_no_category(read):
     studies = with_column(read, "bias", ["low", "high", "999", "low"])
     assert column(studies, "bias") == ["low", "high", None, "low"]
-    assert "999 in row 4, column bias" in studies.notices[0]
+    assert "row 4 (T2), 999 in column bias" in studies.notices[0]
 
 
 def test_spellings_of_a_category_are_joined_whatever_their_order(read):

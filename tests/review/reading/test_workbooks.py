@@ -49,9 +49,11 @@ def test_a_workbook_is_read_as_it_looks(suffix):
         ["Trial C", "12 months", 90, 17, 90, 17, "", "none", None],
     ]
     notices = "\n".join(studies.notices)
-    assert "#N/A in row 7, column criterion and #DIV/0! in row 8, column Female" in notices
+    assert "row 7 (Trial B), #N/A in column criterion" in notices
+    assert "row 8 (Trial C), #DIV/0! in column Female" in notices
     assert "Hidden, but read like any other: row 8 (Trial C)" in notices
-    assert "dropped from row 7, column followup and row 7, column 'Intervention Events'" in notices
+    for column in ("followup", "'Intervention Events'"):
+        assert f"row 7 (Trial B), a footnote mark was dropped from column {column}" in notices
     assert "old draft" not in notices
 
 
@@ -85,7 +87,10 @@ def test_a_merge_makes_no_rows_or_columns(saved):
 
 @pytest.mark.parametrize(
     "name, notice",
-    [("error_cell", "#N/A in row 3, column criterion"), ("hidden_row", "row 5 (Trial D)")],
+    [
+        ("error_cell", "row 3 (Trial B), #N/A in column criterion"),
+        ("hidden_row", "row 5 (Trial D)"),
+    ],
 )
 def test_what_the_eye_misses_is_named(name, notice):
     assert notice in repr(shbmeta.read(DATA / "cases" / f"{name}.xlsx"))
