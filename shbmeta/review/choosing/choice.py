@@ -311,8 +311,8 @@ def decide(
     position of each other row that the analysis can do nothing with.
     """
     places, fates, unusable = screened.places, dict(screened.fates), unusable or {}
-    families = [family for family, _ in screened.analyses]
-    family = selection.family or next(iter(families), BEHAVIOUR)
+    families = [family for family, _ in screened.analyses] or [BEHAVIOUR]
+    family = selection.family or families[0]
     wanted = (BEHAVIOUR, IDEATION) if family == "both" else (family,)
 
     for row, place in places.items():
@@ -367,7 +367,7 @@ def _settle_trials(
     selection: Selection,
 ) -> tuple[list[Comparison], list[Message]]:
     """Each trial's comparison, and the questions about the rest. It adds to ``fates``."""
-    trials = grouped_by(rows, lambda row: row.trial)
+    trials = sorted(grouped_by(rows, lambda row: row.trial), key=lambda own: own[0].trial)
     of_reports = headings_of_reports(trials)
     rules = _rules(places, selection.horizon)
 

@@ -17,15 +17,16 @@ from ...errors import MAX_COLUMNS, InputError
 from ...estimation.rows import EffectRow, row_labels
 from ...messages import grouped_by, listed
 from ...study.cells import is_blank, is_number
-from ...study.names import name_key, tidy, word_lists, words_of
+from ...study.names import name_key, tidy, vocabulary, words_of
 from ...study.outcomes import DEATHS, IDEATION, Meaning, instrument_in, meaning_of, stated_family
 from ...study.row import Arm, Design, design_of
 from ...study.studies import LEFT_OUT, Fate
 from ...study.study import Study
 from ..reading.records import Why as Why
 
-CELL_WORDS = word_lists("roles.toml", "cells")  # the words that matter in a cell, in named lists
-_HEADING_WORDS = word_lists("roles.toml", "headings")
+_ROLES = vocabulary("roles")
+# The phrases that matter in a cell, in named lists.
+CELL_WORDS = {name: list(map(words_of, phrases)) for name, phrases in _ROLES["cells"].items()}
 
 Figures = tuple[float | None, ...]  # an arm's results, with None for NaN so that they can be equal
 
@@ -150,9 +151,8 @@ def entries_of_studies(studies: Iterable[Study]) -> list[Entry]:
 
 def entries_of_rows(rows: Sequence[Design]) -> list[Entry]:
     """The entries of designs, or of effects at one r. Each keeps its row's ``position``."""
-    counts = Counter(row.study for row in rows)
-    spelling = {}  # of each trial's name: the commonest, or the first in the alphabet
-    for name in sorted(counts, key=lambda name: (-counts[name], name)):
+    spelling: dict[str, str] = {}  # each trial's commonest, or else the first in the alphabet
+    for name, _ in Counter(sorted(row.study for row in rows)).most_common():
         spelling.setdefault(name_key(name), name)
 
     entries = []
@@ -200,11 +200,6 @@ class Column:
         """Whether every filled cell is a number, as a dose or a worked-out effect is."""
         return all(is_number(cell) for cell in self.cells.values() if cell)
 
-    @property
-    def precedence(self) -> tuple[int, str]:
-        """What to sort columns by, so that those that matter most come first."""
-        return list(Role).index(self.role), self.heading
-
     def groups(self) -> list[list[Entry]]:
         """The rows that agree in this column. Those that leave it blank are in no group."""
         filled = filter(self.cells.get, self.cells)
@@ -223,15 +218,24 @@ def own_columns(rows: Sequence[Entry]) -> list[Column]:
     return columns
 
 
+def outcome_column(rows: Sequence[Entry]) -> Column:
+    """The rows' outcomes, as a column."""
+    return Column("outcome", Role.OUTCOME, {row: row.outcome for row in rows})
+
+
 def differing_columns(rows: Sequence[Entry]) -> list[Column]:
     """The columns in which the rows differ, with those that matter most first."""
-    outcomes = Column("outcome", Role.OUTCOME, {row: row.outcome for row in rows})
     arms = Column("arm", Role.ARM, {row: row.arm for row in rows})
     differing = []
-    for column in [outcomes, arms, *own_columns(rows)]:
+    for column in [outcome_column(rows), arms, *own_columns(rows)]:
         if differ(column.cells.values(), name_key):
             differing.append(column)
-    return sorted(differing, key=lambda column: column.precedence)
+    return by_role(differing)
+
+
+def by_role(columns: Iterable[Column]) -> list[Column]:
+    """The columns, with those that matter most first."""
+    return sorted(columns, key=lambda column: (list(Role).index(column.role), column.heading))
 
 
 def differ(items: Iterable, key: Callable) -> bool:
@@ -242,8 +246,8 @@ def differ(items: Iterable, key: Callable) -> bool:
 @lru_cache(maxsize=MAX_COLUMNS)
 def role_of(heading: str) -> Role:
     """The role of the column with this heading."""
-    for role, headings in _HEADING_WORDS.items():
-        if _heading_key(heading) in map("".join, headings):
+    for role, headings in _ROLES["headings"].items():
+        if _heading_key(heading) in map(_heading_key, headings):
             return Role(role)
     return Role.UNKNOWN
 

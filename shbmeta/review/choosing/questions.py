@@ -15,12 +15,22 @@ import numpy as np
 
 from ...errors import InputError, shown
 from ...messages import Level, Message, capitalised, grouped_by, listed
+from ...study.extra import sign_of_clusters
 from ...study.names import words_of
 from ...study.outcomes import meaning_of
-from ...study.row import sign_of_clusters
 from ...study.studies import Fate
 from ..reading.records import Why
-from .entries import Column, Comparison, Entry, Role, differing_columns, is_one_of, rows_of
+from .entries import (
+    Column,
+    Comparison,
+    Entry,
+    Role,
+    by_role,
+    differing_columns,
+    is_one_of,
+    outcome_column,
+    rows_of,
+)
 from .people import (
     REPORT_ROLES,
     Obstacle,
@@ -109,35 +119,26 @@ Findings = Iterator[tuple[Remark, str]]  # each with a trial, row or outcome tha
 
 
 def questions_about(waiting: Sequence[Waiting]) -> list[Message]:
-    """One question for the trials that a preference would settle, and one for each obstacle."""
-    by_preference, others = [], []
-    for trial in sorted(waiting, key=lambda trial: trial.rows[0].trial):
-        if trial.obstacle is Obstacle.TWO_REPORTS and _columns_to_choose_in(trial.rows):
-            by_preference.append(trial)
+    """One question for each obstacle, about all the trials that have it."""
+    questions = []
+    for alike in grouped_by(waiting, lambda trial: (trial.obstacle, _needs_a_preference(trial))):
+        if _needs_a_preference(alike[0]):
+            questions.append(_which_is_preferred(alike))
         else:
-            others.append(trial)
-
-    questions = [_which_is_preferred(by_preference)] if by_preference else []
-    for alike in grouped_by(others, lambda trial: trial.obstacle):
-        obstacle = alike[0].obstacle
-        quoted = listed(map(_quoted, alike), 3)
-        text = f"{capitalised(obstacle.trouble)}: {quoted}. {obstacle.remedy}"
-        questions.append(_question(text, rows_of(alike)))
+            obstacle, quoted = alike[0].obstacle, listed(map(_quoted, alike), 3)
+            text = f"{capitalised(obstacle.trouble)}: {quoted}. {obstacle.remedy}"
+            questions.append(_question(text, rows_of(alike)))
     return questions
 
 
 def which_outcome(unplaced: Sequence[Entry]) -> Message:
     """The question for a table with several outcomes, none of which is understood."""
-    outcomes = Column("outcome", Role.OUTCOME, {row: row.outcome for row in unplaced})
-    names = _commonest_first(outcomes)
+    names = _commonest_first(outcome_column(unplaced))
     text = (
         f"No outcome of {_trials_of(unplaced)} is understood as attempts, self-harm, ideation or "
-        f"deaths by suicide: {listed(map(shown, names), _MOST_NAMES)}. To pool them, "
-        f"{_HOW_TO_PLACE}."
+        f"deaths by suicide: {listed(map(shown, names), _MOST_NAMES)}. Choose one, as in --outcome "
+        f"{typed(names[:1])} (in Python, outcome=). To pool several, {_HOW_TO_PLACE}."
     )
-    if not names:
-        return _question(text, unplaced)
-    text += f" Or choose one, as in --outcome {typed(names[:1])} (in Python, outcome=)."
     return _question(text, unplaced, "--outcome", names[0])
 
 
@@ -148,12 +149,11 @@ def _which_is_preferred(trials: Sequence[Waiting]) -> Message:
         for column in _columns_to_choose_in(trial.rows):
             columns.setdefault(column.heading, column).cells.update(column.cells)
 
-    differences, order, has_blanks = [], [], False
-    for column in sorted(columns.values(), key=lambda column: column.precedence):
+    differences, order = [], []
+    for column in by_role(columns.values()):
         cells = _commonest_first(column)
         differences.append(f"the column {shown(column.heading)} ({listed(map(shown, cells))})")
         order += [cell for cell in cells if cell not in order]
-        has_blanks |= not all(column.cells.values())
 
     rows = rows_of(trials)
     text = (
@@ -166,11 +166,14 @@ def _which_is_preferred(trials: Sequence[Waiting]) -> Message:
             " If any are different young people, give each its own name in the column arm, or in "
             "the column study if they are different trials."
         )
-    if has_blanks:
-        return _question(
-            f"{text} Some have blank cells, which must be filled in to be preferred.", rows
-        )
+    if any("" in column.cells.values() for column in columns.values()):
+        text += " Some rows have blank cells, which must be filled in to be preferred."
+        return _question(text, rows)
     return _question(text, rows, "--prefer", *order)
+
+
+def _needs_a_preference(trial: Waiting) -> bool:
+    return trial.obstacle is Obstacle.TWO_REPORTS and bool(_columns_to_choose_in(trial.rows))
 
 
 def _question(text: str, rows: Iterable[Entry], *options: str) -> Message:

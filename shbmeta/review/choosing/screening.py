@@ -75,7 +75,9 @@ def screen_rows(rows: Sequence[Entry], fates: dict[Entry, Fate], chosen: set[str
     """Screen the rows that have no fate yet. ``chosen`` has the keys of any outcomes chosen."""
     for step in (_excluded, _baselines, _copies, _named_totals, _totals_of_trials, _wholes):
         fates = fates | step(remaining(rows, fates))
-    return _placed(remaining(rows, fates), fates, chosen)
+    places = _places_of(remaining(rows, fates), chosen, fates)
+    fates |= _not_understood(places)
+    return Screened({row: places[row] for row in remaining(places, fates)}, fates)
 
 
 # Rows that are no results.
@@ -222,8 +224,13 @@ def is_sum(whole: Arm, parts: Sequence[Arm]) -> bool:
 # The family of each row.
 
 
-def _placed(rows: Sequence[Entry], fates: dict[Entry, Fate], chosen: set[str]) -> Screened:
-    """Place each row by the user's word, by its outcome's name, or as the table's one outcome."""
+def _places_of(
+    rows: Sequence[Entry], chosen: set[str], fates: dict[Entry, Fate]
+) -> dict[Entry, Place]:
+    """Place each row by its outcome's name, by the user's word, or else under its own name.
+
+    Those that the user has not chosen are added to ``fates``.
+    """
     stated = {}  # a family stated in one row of an outcome holds for the rest, if none disagrees
     for same in grouped_by(rows, lambda row: row.outcome_key):
         families = {row.stated_family for row in same} - {""}
@@ -249,23 +256,29 @@ def _placed(rows: Sequence[Entry], fates: dict[Entry, Fate], chosen: set[str]) -
             fates[row] = Fate(LEFT_OUT, Why.NOT_CHOSEN, "its outcome_family is 'other'")
         else:
             places[row] = Place(fitted_family(row), None, PlacedBy.OWN_NAME)
+    return places
 
-    # A row keeps its own name's place only if it can be taken for nothing else. That is so if the
-    # table has one outcome, or if none of the family's rows names any.
+
+def _not_understood(places: dict[Entry, Place]) -> dict[Entry, Fate]:
+    """The rows under their own names, unless they can be taken for nothing else.
+
+    That is so if the table has one outcome, or if none of the family's rows names any.
+    """
     has_one_outcome = not differ(places, lambda row: row.outcome_key)
     named = set()
     for row, place in places.items():
         is_the_only_name = place.by is PlacedBy.OWN_NAME and has_one_outcome
         if place.by is PlacedBy.NAME or (row.outcome and not is_the_only_name):
             named.add(place.family)
-    for row, place in list(places.items()):
+
+    fates = {}
+    for row, place in places.items():
         if place.by is PlacedBy.OWN_NAME and place.family in named:
             reason = f"the outcome {shown(row.outcome_name)} is not understood"
             if not row.outcome_name:
                 reason = "it names no outcome, though other rows do"
             fates[row] = Fate(LEFT_OUT, Why.NOT_UNDERSTOOD, reason)
-            del places[row]
-    return Screened(places, fates)
+    return fates
 
 
 def fitted_family(row: Entry) -> str:

@@ -138,6 +138,14 @@ def test_a_result_says_which_rule_chose_among_windows(way):
     assert not notes(CLEAN)
 
 
+@pytest.mark.parametrize("way", EVERY_WAY)
+def test_a_made_up_trial_has_a_result_only_if_it_is_alone(way):
+    made_up = shbmeta.read(CLEAN.assign(provenance="illustrative"))
+    assert any("illustrative" in warning for warning in EVERY_WAY[way]([made_up[0]]).warnings)
+    with pytest.raises(InputError, match="illustrative numbers"):
+        EVERY_WAY[way](made_up)
+
+
 ADDED_UP = {
     "two controls": [
         figures(18, 120, 9, 50, Kontrollgruppe="Warteliste"),
