@@ -102,7 +102,7 @@ class Remark(StrEnum):
     SUM = "The counts of {} add up the rows beside them. Delete any row that is a total."
 
     # These are notes, and the others warnings.
-    DIRECTION = "No outcome is named for {}, so " + _HIGHER_IS_WORSE
+    DIRECTION = "No outcome is named, so " + _HIGHER_IS_WORSE
     TURNED = "Turned round, because higher is better: {}."
     WINDOW = (
         "Where a trial has several windows, {}. The rule is to take the one nearest the horizon if "
