@@ -12,9 +12,10 @@ from enum import Enum
 from itertools import product
 
 from ...messages import grouped_by
-from ...study.names import is_total, name_key, words_of
+from ...study.names import name_key, words_of
 from ...study.outcomes import meaning_of
 from ...study.row import Arm
+from ..reading.grid import is_total
 from .entries import (
     CELL_WORDS,
     Column,

@@ -14,10 +14,11 @@ from enum import Enum, auto
 from ...errors import shown
 from ...messages import grouped_by
 from ...study.cells import is_number
-from ...study.names import is_total, name_key, words_of
+from ...study.names import name_key, words_of
 from ...study.outcomes import FAMILIES, OTHER, Kind, family_of
 from ...study.row import Arm
 from ...study.studies import LEFT_OUT, Fate
+from ..reading.grid import is_total
 from ..reading.records import Why
 from .entries import (
     CELL_WORDS,
