@@ -9,7 +9,7 @@ for the answer to a question.
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import InitVar, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias, TypeGuard
 
@@ -53,8 +53,7 @@ from .people import (
     obstacle_among,
     whole_trial,
 )
-from .questions import clusters_not_allowed_for as clusters_not_allowed_for
-from .questions import questions_about, refuse_repeated_arms, remarks_on, which_outcome
+from .questions import questions_about, remarks_on, which_outcome
 from .screening import Place, Screened, copies_among, fitted_family, screen_rows
 
 Poolable: TypeAlias = Source | Effects
@@ -134,21 +133,11 @@ class Choice:
     questions: tuple[Message, ...] = ()
     missed: tuple[Entry, ...] = ()  # rows that might have been pooled if they were understood
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # orders of levels
-    left_out: InitVar = property(  # Going: use ``fates``.
-        lambda self: [LeftOut(row, fate.code, fate.reason) for row, fate in self.fates.items()]
-    )
 
-    def __post_init__(self, left_out: object) -> None:
-        if left_out == ():
-            object.__setattr__(self, "fates", {})
-
-    def share_control(self, first: int, second: int) -> bool:
-        """Whether the rows at two positions have the same young people as their control."""
-        for comparison in self.comparisons:
-            for control in comparison.controls:
-                if {first, second} <= {row.position for row in control.rows}:
-                    return True
-        return False
+    @property
+    def left_out(self) -> list[LeftOut]:
+        """Going: use ``fates``."""
+        return [LeftOut(row, fate.code, fate.reason) for row, fate in self.fates.items()]
 
     @cached_property
     def rows(self) -> tuple[Entry, ...]:
@@ -266,22 +255,16 @@ def categories_of(table: Studies | pd.DataFrame) -> dict[str, list[object]]:
 
 def choose(
     entries: Sequence[Entry],
-    selection: Selection | None = None,
+    selection: Selection,
     measure: str | None = None,
     unusable: Mapping[int, str] | None = None,
-    row_by_row: bool = False,
-    **options,  # type: ignore
 ) -> Choice:
     """Choose the rows for a result, or raise :class:`RowsWait` or :class:`NothingToPool`.
 
     Made-up numbers are never pooled, but one made-up trial alone may have its own result.
     """
     is_alone = all(row.made_up and row.trial == entries[0].trial for row in entries)
-    selection = selection or Selection.of(**options)
-    choice = decide(screen(entries, selection, is_alone), selection, measure, unusable).or_refuse()
-    if row_by_row:
-        refuse_repeated_arms(choice.comparisons)
-    return choice
+    return decide(screen(entries, selection, is_alone), selection, measure, unusable).or_refuse()
 
 
 def screen(

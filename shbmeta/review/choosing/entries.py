@@ -15,8 +15,9 @@ import pandas as pd
 
 from ...errors import MAX_COLUMNS, InputError
 from ...estimation.rows import EffectRow, row_labels
-from ...messages import grouped_by, listed
+from ...messages import grouped_by
 from ...study.cells import is_blank, is_number
+from ...study.columns import OWN_COLUMN
 from ...study.names import name_key, tidy, vocabulary, words_of
 from ...study.outcomes import DEATHS, IDEATION, Meaning, instrument_in, meaning_of, stated_family
 from ...study.row import Arm, Design, design_of
@@ -87,7 +88,10 @@ class Entry(Design):
     @cached_property
     def texts(self) -> dict[str, str]:
         """The filled cells of the user's own columns, as text."""
-        return {str(name): tidy(cell) for name, cell in self.carried.items() if not is_blank(cell)}
+        texts = {str(name): tidy(cell) for name, cell in self.carried.items() if not is_blank(cell)}
+        if texts.get(OWN_COLUMN) == "higher_is_better":  # the reader wrote it, and not the user
+            del texts[OWN_COLUMN]
+        return texts
 
     @cached_property
     def instrument(self) -> str:
@@ -125,11 +129,6 @@ class Entry(Design):
     def has_direction(self) -> bool:
         """Whether higher is known to be better, or the user has written that it is not."""
         return self.higher_is_better or is_one_of(self.cell("higher_is_better"), "no")
-
-    @property
-    def extra(self) -> Mapping[str, object]:
-        """Going: use ``carried``."""
-        return self.carried
 
     def cell(self, wanted: str) -> str:
         """The text under a heading, in any case or spacing; empty if there is none."""
@@ -431,11 +430,3 @@ class LeftOut:
     entry: Entry
     code: str
     reason: str
-
-
-def left_out_in_words(excluded: pd.DataFrame) -> list[str]:
-    """Going."""
-    sentences = []
-    for reason, rows in excluded.groupby("reason", sort=False):
-        sentences.append(f"Left out, {reason}: {listed(list(rows['label']), 12)}.")
-    return sentences
