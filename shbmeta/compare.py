@@ -3,8 +3,9 @@
 These are the tables of the book's chapters. Start with :func:`answers`.
 """
 
+import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def variants(study: Study, changes: Mapping[str, Mapping[str, object]], r: float
         notes.append("Illustrative: made-up numbers, not a trial's result.")
     for name, change in changes.items():
         effects = fit(study.replace(**change), r, replicates=0)
-        (row,) = effect_rows(effects.table)
+        (row,) = effects.fitted_rows
         line: dict[str, object] = {}
         if study.measure != "score":
             line = {"Control risk": row.q_con, "Experimental risk": row.q_exp, "RR": row.rr}
@@ -206,23 +207,19 @@ def crude_estimates(study: Study) -> dict[str, tuple[float, float]]:
         raise InputError(f"{study.study} reports means. Crude risks need a row of proportions.")
     _, risk_con, risk_exp = observed(study, study.figures)
 
-    variance_con = risk_con * (1 - risk_con) / study.n_con
-    variance_exp = risk_exp * (1 - risk_exp) / study.n_exp
-    hazard_con = -np.log1p(-risk_con)
-    hazard_exp = -np.log1p(-risk_exp)
+    # From here on, each array holds the control arm's value and then the experimental arm's.
+    risks = np.array([risk_con, risk_exp])
+    variances = risks * (1 - risks) / [study.n_con, study.n_exp]
+    hazards = -np.log1p(-risks)
 
-    def standard_error(slope_con: ArrayLike, slope_exp: ArrayLike) -> float:
+    def with_se(effect: SupportsFloat, slopes: ArrayLike) -> tuple[float, float]:
         """The delta method, given the effect's slope in each arm's risk."""
-        variance = np.square(slope_con) * variance_con + np.square(slope_exp) * variance_exp
-        return float(np.sqrt(variance))
+        return float(effect), math.sqrt(np.square(slopes) @ variances)
 
     return {
-        "rd": (float(risk_con - risk_exp), standard_error(1, 1)),
-        "log_rr": (float(np.log(risk_exp / risk_con)), standard_error(1 / risk_con, 1 / risk_exp)),
-        "log_survival": (
-            float(np.log(hazard_exp / hazard_con)),
-            standard_error(1 / ((1 - risk_con) * hazard_con), 1 / ((1 - risk_exp) * hazard_exp)),
-        ),
+        "rd": with_se(risk_con - risk_exp, [1, -1]),
+        "log_rr": with_se(np.log(risk_exp / risk_con), 1 / risks),
+        "log_survival": with_se(np.log(hazards[1] / hazards[0]), 1 / ((1 - risks) * hazards)),
     }
 
 

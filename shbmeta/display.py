@@ -41,9 +41,7 @@ def figure(value: object, digits: int = 3) -> str:
     rounded = float(f"{steadied:.{digits - 1}e}")
     if rounded == 0:
         return "0"
-    if math.isinf(rounded):
-        return str(rounded)
-    if abs(rounded) < 1e-4 or abs(rounded) >= 1e7:
+    if not 1e-4 <= abs(rounded) < 1e7:
         return f"{rounded:.{digits - 1}e}"
     power_of_ten = math.floor(math.log10(abs(rounded)))
     decimals = max(digits - 1 - power_of_ten, 0)
@@ -108,8 +106,8 @@ class Shown:
         if self.headings:
             page += f'<div style="overflow-x:auto">{self._html_table()}</div>'
         if self.notes:
-            items = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-            page += f"<ul>{items}</ul>"
+            items = "</li><li>".join(map(html.escape, self.notes))
+            page += f"<ul><li>{items}</li></ul>"
         return page + "</div>"
 
     def __str__(self) -> str:

@@ -1,11 +1,14 @@
 """What a reader is shown of a table."""
 
+import io
 import math
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from shbmeta import regress
 from shbmeta.display import Shown, figure, show, span
 
 ROW = {"Trial": "A", "Risk": 0.12345}
@@ -71,3 +74,13 @@ def test_one_warning_is_not_split_into_letters():
 def test_text_stays_text_in_html():
     page = Shown(("<b>",), (("<b>",),), notes=("<b>",), warnings=("<b>",))._repr_html_()
     assert "<b>" not in page and page.count("&lt;b&gt;") == 4
+
+
+@pytest.mark.parametrize("encoding, tau", [("cp1252", "tau² ="), ("utf-8", "τ² =")])
+def test_a_result_prints_in_the_letters_that_the_stream_has(monkeypatch, encoding, tau):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr(sys, "stdout", stream)
+    result = regress([0.1, 0.9], [0.04, 0.09], model="random")
+    print(result, result.summary(), show({"Study": "王 2019"}), flush=True)
+    printed = stream.buffer.getvalue().decode(encoding)
+    assert printed.count(tau) == 2 and " 2019" in printed

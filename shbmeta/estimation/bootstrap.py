@@ -117,14 +117,15 @@ def draw(
         study = studies[place]
         return study.arm, repr(study.figures), study.n_exp
 
-    drawn: dict[int, Figures] = {}
+    drawn: list[Figures] = [{}] * len(studies)
     in_order = sorted(range(len(studies)), key=by_arm)
     for places in grouped_by(in_order, lambda place: _people_key(studies[place], fits[place])):
         own_studies = [studies[place] for place in places]
         own_fits = [fits[place] for place in places]
         trials = _draw_together(own_studies, own_fits, replicates, rng)
-        drawn.update(zip(places, trials, strict=True))
-    return [drawn[place] for place in sorted(drawn)]
+        for place, figures in zip(places, trials, strict=True):
+            drawn[place] = figures
+    return drawn
 
 
 def control_key(study: Study) -> tuple:
@@ -139,10 +140,11 @@ def control_key(study: Study) -> tuple:
 
 def _people_key(study: Study, fitted: Fitted) -> tuple:
     """Equal for those rows with one control that also share a baseline and a model of people."""
-    is_score = study.measure == "score"
-    people = (study.threshold, round(fitted["sigma"], 7)) if is_score else study.cohort
-    baseline = map(study.figures.get, BASELINE_FIGURES)
-    return people, study.known, study.baseline_sample, study.baseline_n, *baseline
+    figures = map(study.figures.get, BASELINE_FIGURES)
+    baseline = study.known, study.baseline_sample, study.baseline_n, *figures
+    if study.measure == "score":
+        return baseline, study.threshold, round(fitted["sigma"], 7)
+    return baseline, study.cohort
 
 
 def _draw_together(
@@ -198,7 +200,9 @@ def refit(study: Study, figures: Figures, r: float) -> Figures:
 
 def model_of(study: Study) -> ModuleType:
     """The module whose ``solve`` and ``why_unsolved`` serve this study."""
-    return ideation if study.measure == "score" else behaviour
+    if study.measure == "score":
+        return ideation
+    return behaviour
 
 
 def as_reported(solved: Figures, row: EffectRow) -> Figures:
@@ -252,7 +256,7 @@ def covariance(replicates: Sequence[Array]) -> Array:
     The correlations come from the replicates in which every row could be fitted.
     """
     values = np.array(replicates)
-    errors = np.array([standard_error(row) for row in values])
+    errors = np.apply_along_axis(standard_error, 1, values)
     complete = values[:, np.isfinite(values).all(axis=0)]
     if complete.shape[1] < 3 or (complete.std(axis=1) == 0).any():
         return np.diag(errors**2)

@@ -132,7 +132,7 @@ class Effects(Displayed):
 
     def _one_row(self, r: object, wanted: dict[str, object]) -> EffectRow:
         if r is not None:
-            wanted = {**wanted, "r_hyp": r}
+            wanted["r_hyp"] = r
         matches = np.full(len(self._table), True)
         for column, value in wanted.items():
             if column not in self._table:
@@ -327,7 +327,6 @@ def _remarks_on(rows: Sequence[EffectRow], *levels: Level) -> Iterator[str]:
 
     The notes that hold at every r come first, and then the rest, r by r.
     """
-    only_warnings = Level.NOTE not in levels
     fits_by_label = defaultdict(list)
     for label, row in zip(row_labels(rows), rows, strict=True):
         fits_by_label[label].append(row)
@@ -336,16 +335,17 @@ def _remarks_on(rows: Sequence[EffectRow], *levels: Level) -> Iterator[str]:
         texts_by_lead: dict[str, list[str]] = {"": []}
         for row in fits:
             for note in row.notes:
-                at_every_r = all(note in other.notes for other in fits)
-                texts = texts_by_lead.setdefault(
-                    "" if at_every_r else f"At r = {row.r_hyp:g}: ", []
-                )
-                text = detail_of(note) if only_warnings else note.text  # a display adds "Warning"
+                lead = f"At r = {row.r_hyp:g}: "
+                if all(note in other.notes for other in fits):
+                    lead = ""
+                texts = texts_by_lead.setdefault(lead, [])
+                # Where warnings stand apart, the display says "Warning" for them.
+                text = note.text if Level.NOTE in levels else detail_of(note)
                 if note.level in levels and text not in texts:
                     texts.append(text)
 
         parts = [lead + SEPARATOR.join(texts) for lead, texts in texts_by_lead.items() if texts]
-        if not only_warnings:  # the first note says what the mark does
+        if Level.NOTE in levels:  # the first note says what the mark does
             label = label.removesuffix(ILLUSTRATIVE_MARK)
         if parts:
             yield f"{label}: {in_words('. '.join(parts))}."
@@ -387,16 +387,15 @@ def fit_in_words(row: EffectRow) -> str:
     """How far the fit can be trusted, in words that can follow "the fit is"."""
     if row.status == "no_solution":
         return "not possible"
-    at_r = f"at r = {figure(row.r, 2)}"
+    how, of_quartiles = "exact", ", from the quartiles"
     if row.status == "r_unattainable":
-        return f"a fallback {at_r}"
-    if row.status == "r_from_data" and row.is_fragile:
-        return f"fragile {at_r}, with the IQR out of reach"
+        how = "a fallback"
+    elif row.is_fragile:
+        how, of_quartiles = "fragile", ", with the IQR out of reach"
+    words = f"{how} at r = {figure(row.r, 2)}"
     if row.status == "r_from_data":
-        return f"exact {at_r}, from the quartiles"
-    if row.is_fragile:
-        return f"fragile {at_r}"
-    return f"exact {at_r}"
+        words += of_quartiles
+    return words
 
 
 def labels(table: pd.DataFrame) -> list[str]:

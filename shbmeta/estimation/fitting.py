@@ -8,6 +8,7 @@ One study goes from its inputs to d in :func:`fit_at_each_r`, which hands its fi
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 
 import numpy as np
@@ -29,10 +30,6 @@ from .rows import EffectRow, distinct_rs, table_of
 
 # What a row of events loses, beside its criterion, when those enrolled are the population.
 _BASELINE = ("baseline", "baseline_n", "baseline_sample", *BASELINE_FIGURES)
-
-
-class Default(str):
-    """The default of an argument, which can thus be told from the same text given by the user."""
 
 
 def fit(
@@ -91,21 +88,28 @@ def fit(
     if horizon is not None:
         request = replace(request, horizon=" ".join(horizon.split()), horizon_given=True)
 
-    # Rows that share a control arm are taken together, since they share its bootstrap draws.
-    groups = grouped_by(enumerate(entered), lambda placed: _control_arm(placed[1]))
-    hidden = None if progress else True  # None hides the bar unless stderr is a terminal
-    rows: list[EffectRow] = []
-    for group in tqdm(iterable=groups, desc="Fitting", delay=0.5, leave=False, disable=hidden):
-        analysed = {}
-        fitted: list[EffectRow] = []
-        for position, study in group:
-            analysed[position] = among_enrolled(study) if population == "enrolled" else study
-            start = _before_fitting(request, position, study, analysed[position])
-            fitted += fit_at_each_r(analysed[position], start, rs)
-        rows += _bootstrapped(analysed, fitted) if replicates else fitted
+    analysed = list(entered)
+    if population == "enrolled":
+        analysed = list(map(among_enrolled, entered))
+    hidden = None if progress else True  # None hides a bar unless stderr is a terminal
+    with_bar = partial(tqdm, delay=0.5, leave=False, disable=hidden)
 
-    rows.sort(key=lambda row: (row.position, rs.index(row.r_hyp)))
-    return Effects(table_of(rows, entered), entered, entered.source)
+    # First every study is fitted at each r.
+    rows = {}
+    for position, study in enumerate(with_bar(iterable=analysed, desc="Fitting")):
+        start = _before_fitting(request, position, entered[position], study)
+        for row in fit_at_each_r(study, start, rs):
+            rows[position, row.r_hyp] = row
+
+    # Then those that have a solution get their SEs. Rows that share a control share its draws.
+    if replicates:
+        solved = [row for row in rows.values() if row.status != "no_solution"]
+        groups = grouped_by(solved, lambda row: (row.r_hyp, _control_arm(analysed[row.position])))
+        for group in with_bar(iterable=groups, desc="Bootstrapping"):
+            for row in with_uncertainty([analysed[row.position] for row in group], group):
+                rows[row.position, row.r_hyp] = row
+
+    return Effects(table_of(rows.values(), entered), entered, entered.source)
 
 
 def fit_at_each_r(study: Study, start: EffectRow, rs: Sequence[float]) -> Iterator[EffectRow]:
@@ -154,15 +158,6 @@ def _before_fitting(
     return replace(request, **vars(design_of(entered, position)), notes=tuple(notes))
 
 
-def _bootstrapped(studies: dict[int, Study], rows: Sequence[EffectRow]) -> Iterator[EffectRow]:
-    """Rows that share a control arm, with SEs for those that were solved."""
-    for alike in grouped_by(rows, lambda row: (row.r_hyp, row.status == "no_solution")):
-        if alike[0].status == "no_solution":
-            yield from alike
-        else:
-            yield from with_uncertainty([studies[row.position] for row in alike], alike)
-
-
 def _control_arm(study: Study) -> tuple:
     """Equal for rows that share a control arm, however the trial and outcome are spelt."""
     trial, outcome, *control = control_key(study)
@@ -190,7 +185,9 @@ def check_options(
     """Refuse any option of :func:`fit` that is out of range, and return the values of r."""
     if isinstance(r, np.ndarray):
         r = r.tolist()  # an array with no dimensions gives one number
-    rs = list(r) if isinstance(r, Iterable) and not isinstance(r, str) else [r]
+    rs: list = [r]
+    if isinstance(r, Iterable) and not isinstance(r, str):
+        rs = list(r)
 
     problems = []
     for value in rs:

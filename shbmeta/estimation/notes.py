@@ -18,7 +18,6 @@ import numpy as np
 
 from ..display import figure
 from ..messages import Level, Message
-from ..model.history import question
 from ..model.mixture import finite
 from ..model.roots import FALLBACK
 from ..study.study import Study, looks_over_a_lifetime
@@ -178,9 +177,10 @@ def notes_on_entry(study: Study, population: str) -> Iterator[Message]:
     """How the row, as it was entered, has been understood."""
     if study.has_criterion:
         yield worded(NoteCode.CRITERION, study.criterion_in_words)
-        if population == "enrolled":
-            what = "threshold is" if study.measure == "score" else "criterion and baseline are"
-            yield worded(NoteCode.ENROLLED, f"the {what} set aside")
+        if population == "enrolled" and study.measure == "score":
+            yield worded(NoteCode.ENROLLED, "the threshold is set aside")
+        elif population == "enrolled":
+            yield worded(NoteCode.ENROLLED, "the criterion and baseline are set aside")
     if study.higher_is_better:
         yield worded(NoteCode.HIGHER_IS_BETTER, _WHAT_IS_TURNED[study.measure])
     if study.design_effect > 1:
@@ -222,21 +222,19 @@ def has_no_events(study: Study) -> bool:
 
 def _notes_on_half_events(study: Study) -> Iterator[Message]:
     """A note for each cell that ``equations.observed`` moves by half an event."""
-    for column, value in study.figures.items():
-        if column.startswith("baseline"):
-            n, code_if_empty = study.baseline_n or 0, NoteCode.HALF_EVENT
-            is_mean = study.known.kind == "mean"
-        else:
-            n = study.n_exp if column.endswith("_exp") else study.n_con
-            code_if_empty, is_mean = NoteCode.EMPTY_ARM, True
-
-        if "events" in column:
-            if value == 0:
-                yield worded(code_if_empty, f"{column} of 0 in {n} taken as 0.5")
-            elif value == n:
-                yield worded(NoteCode.HALF_EVENT, f"{column} of {n} in {n} taken as {n - 0.5}")
-        elif is_mean and value == 0:
-            yield worded(code_if_empty, f"{column} of 0 taken as 0.5/{n}")
+    figures = study.figures
+    for count, mean, n, code_if_empty in [
+        ("events_exp", "mean_exp", study.n_exp, NoteCode.EMPTY_ARM),
+        ("events_con", "mean_con", study.n_con, NoteCode.EMPTY_ARM),
+        ("baseline_events", "baseline_value", study.baseline_n or 1, NoteCode.HALF_EVENT),
+    ]:
+        is_a_median = mean == "baseline_value" and study.known.kind == "median"
+        if figures.get(count) == 0:
+            yield worded(code_if_empty, f"{count} of 0 in {n} taken as 0.5")
+        elif figures.get(count) == n:
+            yield worded(NoteCode.HALF_EVENT, f"{count} of {n} in {n} taken as {n - 0.5}")
+        elif figures.get(mean) == 0 and not is_a_median:
+            yield worded(code_if_empty, f"{mean} of 0 taken as 0.5/{n}")
 
 
 def _half_event_sets_direction(study: Study) -> bool:
@@ -300,7 +298,7 @@ def _excess_variance(study: Study, alpha: float, rate_base: float) -> float:
     In the model, a count with mean m has variance m + c m^2, where c is the squared coefficient
     of variation of the trait among those enrolled. The result is 0 if the row gives no SD.
     """
-    enrolled = question(study.history, study.ages)
+    enrolled = study.cohort.ask()
     trait_mean = enrolled.given_entry(np.array([finite(alpha)]), np.array([rate_base]))
     squared_cv = (trait_mean(power=2) / trait_mean(power=1) ** 2).item() - 1
 
@@ -312,7 +310,9 @@ def _excess_variance(study: Study, alpha: float, rate_base: float) -> float:
         if mean is not None and sd is not None:
             by_the_sds += sd**2 / n
             by_the_model += (mean + squared_cv * mean**2) / n
-    return by_the_sds / by_the_model if by_the_model else 0.0
+    if by_the_model == 0:
+        return 0.0
+    return by_the_sds / by_the_model
 
 
 def notes_on_replicates(
@@ -323,10 +323,10 @@ def notes_on_replicates(
         yield worded(NoteCode.INTERVALS_TOO_NARROW)
     if failed:
         yield worded(NoteCode.REPLICATES_FAILED, f"{failed} of {total}")
-    if unattainable:
-        has_iqr = "baseline_iqr" in study.figures
-        code = NoteCode.REPLICATES_MISSED_IQR if has_iqr else NoteCode.REPLICATES_MISSED_R
-        yield worded(code, f"{unattainable} of {total}")
+    if unattainable and "baseline_iqr" in study.figures:
+        yield worded(NoteCode.REPLICATES_MISSED_IQR, f"{unattainable} of {total}")
+    elif unattainable:
+        yield worded(NoteCode.REPLICATES_MISSED_R, f"{unattainable} of {total}")
 
 
 def notes_on_intervals(fitted: Mapping[str, float]) -> Iterator[Message]:
@@ -350,7 +350,12 @@ def notes_on_intervals(fitted: Mapping[str, float]) -> Iterator[Message]:
 
 
 def worded(code: NoteCode, detail: str = "") -> Message:
-    """The note with this code, with ``detail`` set into its standard wording."""
+    """The note with this code, with ``detail`` set into its standard wording.
+
+    Only the reason for a failed fit, which is always a row's last note, may hold the separator.
+    """
+    if code != NoteCode.NO_SOLUTION:
+        detail = detail.replace(SEPARATOR, ", ")
     return _note(code, WORDING[code].format(detail))
 
 
@@ -361,8 +366,10 @@ def _note(code: str, text: str) -> Message:
 def detail_of(note: Message) -> str:
     """A note without its standard wording, to be shown under a heading that says the rest."""
     before, slot, after = WORDING[NoteCode(note.code)].partition("{}")
-    if slot or note.level is Level.WARNING:  # no heading says what a warning does
-        return note.text.removeprefix(before).removesuffix(after) or note.text
+    if slot:
+        return note.text.removeprefix(before).removesuffix(after)
+    if note.level is Level.WARNING:  # no heading says what a warning does
+        return note.text
     return ""
 
 
@@ -377,15 +384,8 @@ def in_words(note: str) -> str:
 
 
 def notes_cell(notes: Sequence[Message]) -> str:
-    """The notes' texts as one cell, which can be cut into as many texts as there are notes.
-
-    Only the reason for a failed fit, which quotes the user and is last, may hold the separator.
-    """
-    texts = []
-    for note in notes:
-        is_a_reason = note.code == NoteCode.NO_SOLUTION
-        texts.append(note.text if is_a_reason else note.text.replace(SEPARATOR, ", "))
-    return SEPARATOR.join(texts)
+    """The notes' texts as one cell, which can be cut into as many texts as there are notes."""
+    return SEPARATOR.join(note.text for note in notes)
 
 
 def notes_from_cells(cell: str, codes: Sequence[str]) -> Iterator[Message]:

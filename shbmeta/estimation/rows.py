@@ -10,7 +10,7 @@ format 1 have no details.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import nan
 
@@ -193,7 +193,7 @@ class EffectRow(Design):
 # From rows to a table.
 
 
-def table_of(rows: Sequence[EffectRow], studies: Studies) -> pd.DataFrame:
+def table_of(rows: Collection[EffectRow], studies: Studies) -> pd.DataFrame:
     """The rows as a DataFrame, with the user's own columns of ``studies`` among ours."""
     ours = pd.DataFrame(map(cells_of, rows))
     theirs = pd.DataFrame([dict(row.carried) for row in rows])
@@ -222,10 +222,10 @@ def cells_of(row: EffectRow) -> dict[str, object]:
 
 def free_prefix(carried: Iterable[str]) -> str:
     """The prefix for a new table that carries these columns of the user's."""
-    names = list(carried)
     prefix = _PREFIX
-    while any(name.startswith(prefix) for name in names):
-        prefix += "_"
+    for name in carried:
+        while name.startswith(prefix):
+            prefix += "_"
     return prefix
 
 
@@ -259,7 +259,10 @@ def details(table: pd.DataFrame) -> pd.DataFrame:
 
 def our_columns(headings: Iterable[object]) -> dict[str, str]:
     """Our own columns in a table with these headings, each with its name without any prefix."""
-    return detail_columns(headings) | {name: name for name in ESTIMATES + ADDED}
+    plain_names = detail_columns(headings)
+    for name in ESTIMATES + ADDED:
+        plain_names[name] = name
+    return plain_names
 
 
 def detail_columns(columns: Iterable[object]) -> dict[str, str]:
@@ -313,7 +316,9 @@ def _value_of(name: str, cell: object) -> object:
             input_row, value = entry.split("=")
             covariances[int(input_row)] = float(value)
         return covariances
-    return cell if isinstance(cell, int) else float(text)  # a count stays whole
+    if isinstance(cell, int):  # a count stays whole
+        return cell
+    return float(text)
 
 
 # Several rows together.
@@ -347,15 +352,12 @@ def row_labels(rows: Sequence[Design]) -> list[str]:
     The fits of one study row at several values of r share a name.
     """
     keys = [(row.study, row.input_row) for row in rows]
-    first_fits: dict[tuple[str, int], Design] = {}
-    names = {}
-    for key, row in zip(keys, rows, strict=True):
-        first_fits.setdefault(key, row)
-        names[key] = row.study
+    designs = dict(zip(keys, rows, strict=True))
+    names = {key: row.study for key, row in designs.items()}
 
     for column in ("arm", "outcome", "followup"):
         for namesakes in grouped_by(names, names.get):
-            parts = {key: getattr(first_fits[key], column) for key in namesakes}
+            parts = {key: getattr(designs[key], column) for key in namesakes}
             tells_them_apart = len(set(parts.values())) > 1
             for key, part in parts.items():
                 if part and tells_them_apart:
@@ -365,7 +367,7 @@ def row_labels(rows: Sequence[Design]) -> list[str]:
         for number, key in enumerate(namesakes, 1):
             if len(namesakes) > 1:
                 names[key] += f" #{number}"
-            if first_fits[key].made_up:
+            if designs[key].made_up:
                 names[key] += ILLUSTRATIVE_MARK
     return [names[key] for key in keys]
 

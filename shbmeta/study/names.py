@@ -10,7 +10,7 @@ Every cell goes through :func:`tidy`. After that there are two degrees of likene
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from itertools import filterfalse
 from pathlib import Path
@@ -146,7 +146,6 @@ def _in_plain_letters(name: object) -> str:
 # GOING
 HEADINGS = vocabulary("headings")
 _LARGEST_EXACT = LARGEST_EXACT
-_words = plain_words
 
 
 def phrase(text: str) -> str:
@@ -180,12 +179,6 @@ def word_lists(file: str, section: str | None = None) -> dict[str, list[Words]]:
     return lists
 
 
-def phrases_in(words: Words, phrases: Collection[Words]) -> list[Words]:
-    """Those of the phrases that stand somewhere in the words."""
-    text = f" {' '.join(words)} "
-    return [phrase for phrase in phrases if f" {' '.join(phrase)} " in text]
-
-
 _SUM = r"(?:totals?|sum|overall|pooled|combined|all|summary|average|mean|gesamt|summe)"
 _OF_WHAT = r"(?:of|trials|studies|events|participants|effect|estimate|results?|ci)"
 _HOW_MANY = r"(?:[nk] \d+|\d+ (?:trials?|study|studies|ci))"
@@ -208,4 +201,4 @@ def is_total(name: object) -> bool:
     head, _, aside = tidy(name)[:MAX_WORDING].partition("(")
     if _YEAR.search(aside):
         return False
-    return bool(_TOTAL.fullmatch(_words(head or aside)))
+    return bool(_TOTAL.fullmatch(plain_words(head or aside)))

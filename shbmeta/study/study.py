@@ -10,7 +10,6 @@ from typing import Any
 
 from ..errors import MAX_CHILDREN, MAX_SCORED_CHILDREN, MAX_VALUE, MAX_YEARS, InputError, shown
 from ..model.ages import Ages
-from ..model.history import Cohort, question
 from ..wording.clauses import Baseline
 from ..wording.statements import History
 from ..wording.windows import LIFETIME
@@ -195,7 +194,9 @@ def _limits(name: str, is_score: bool) -> tuple[float, float]:
     """The least and the most that a column of numbers may hold."""
     kind, _ = COLUMNS[name]
     if kind == WHOLE:
-        fewest, most = (2, MAX_SCORED_CHILDREN) if is_score else (1, MAX_CHILDREN)  # an SD needs 2
+        fewest, most = 1, MAX_CHILDREN
+        if is_score:
+            fewest, most = 2, MAX_SCORED_CHILDREN  # an SD needs two
         if "events" in name:
             return 0, most
         return fewest, most
@@ -267,12 +268,11 @@ def _check_criterion(study: Row, given: Collection[str], problems: _Problems) ->
         _require(["age_min", "age_max"], why, given, problems)
         return
 
-    def ask_about_baseline(cohort: Cohort) -> object:
-        return question(cohort.criterion, study.ages, known.history).asked.possible
-
-    if _works("criterion", lambda: question(study.history, study.ages), problems):
-        _works("baseline", lambda: ask_about_baseline(study.cohort), problems)
-        _works("baseline", lambda: ask_about_baseline(study.baseline_cohort), problems)
+    if _works("criterion", study.cohort.ask, problems):
+        _works("baseline", lambda: study.cohort.ask(known.history).asked.possible, problems)
+        _works(
+            "baseline", lambda: study.baseline_cohort.ask(known.history).asked.possible, problems
+        )
 
 
 def looks_over_a_lifetime(criterion: History, baseline: Baseline) -> bool:

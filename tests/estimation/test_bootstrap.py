@@ -97,3 +97,18 @@ def test_the_bias_corrected_interval_moves_against_the_bias():
     """Replicates that run 0.3 SD high say that the estimate does too, so the truth is lower."""
     replicates = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000, loc=0.3)
     assert bootstrap.interval(0, replicates, True) == pytest.approx((-2.26, 1.66), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "first, second",
+    [
+        ({"study": "Smith 2020", "arm": "one"}, {"study": "smith 2020", "arm": "two"}),
+        ({"n_exp": 60}, {"n_exp": 90}),
+    ],
+    ids=["two spellings", "unnamed arms with the same events"],
+)
+def test_the_order_of_arms_changes_no_se(row, first, second):
+    arms = [row.replace(**first), row.replace(**second)]
+    forwards = shbmeta.fit(arms, replicates=50).table["se_d"]
+    backwards = shbmeta.fit(arms[::-1], replicates=50).table["se_d"]
+    assert list(forwards) == list(backwards)[::-1]

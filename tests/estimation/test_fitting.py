@@ -1,6 +1,7 @@
 """Properties that every fit must have, and the rules for data that the model cannot match."""
 
 import dataclasses
+import inspect
 
 import numpy as np
 import pytest
@@ -154,3 +155,12 @@ def test_results_cannot_be_changed(row):
 
 def test_a_study_is_rebuilt_by_its_repr(row):
     assert eval(repr(row), {"Study": Study}) == row
+
+
+def test_typing_the_default_horizon_changes_nothing(row):
+    default = inspect.signature(shbmeta.fit).parameters["horizon"].default
+    assert default is None
+    left_out = shbmeta.fit(row, replicates=0)
+    assert left_out.horizon == "1 year" and not left_out.at()["shb_horizon_given"]
+    assert shbmeta.fit(row, replicates=0, horizon=default).table.equals(left_out.table)
+    assert shbmeta.fit(row, replicates=0, horizon="1 year").at()["shb_horizon_given"]
