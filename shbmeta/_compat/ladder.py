@@ -1,14 +1,15 @@
 """The module ``shbmeta.ladder`` of version 0.2, over today's forest plots."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ..display import GREY
 from ..review.intervals import SCALES, Interval, as_printed, ticks
-from ..review.plotting.forest import Forest, Heading, Kind, Line
-from ..review.plotting.plots import _draw_forest
+from ..review.plotting.contents import Forest, Kind, Line
+from ..review.plotting.plots import draw_forest
 
 TITLES = {measure: SCALES[measure].title for measure in ("d", "g", "log_rr", "log_nr_rr")}
 
@@ -48,26 +49,18 @@ def ladder(
     A row's ``kind`` is trial, total (a diamond), line or heading. Each of ``columns`` is a key of
     ``rows`` and a heading of two lines.
     """
-    keys = [key for key, _ in columns]
-    lines = [_line(row, measure, keys) for _, row in rows.iterrows()]
-    headings = [Heading(*heading.split("\n")) for _, heading in columns]
-    forest = Forest(
-        SCALES[measure], tuple(lines), tuple(headings), notes=tuple(notes), label_heading=first
-    )
-    return _draw_forest(forest, ax, limits)
-
-
-def _line(row: pd.Series, measure: str, keys: list[str]) -> Line:
-    kind = Kind(row["kind"])
-    cells = tuple("" if pd.isna(row[key]) else str(row[key]) for key in keys)
-    if kind is Kind.HEADING:
-        return Line(kind, str(row["label"]), cells=cells)
-    return Line(
-        kind,
-        str(row["label"]),
-        Interval.of_row(SCALES[measure], row),
-        weight=None if pd.isna(row["weight"]) else row["weight"],
-        colour=row["colour"],
-        hollow=pd.notna(row.get("flag")) and bool(row["flag"]),
-        cells=cells,
-    )
+    lines = []
+    for row in rows.to_dict("records"):
+        cells = ["" if pd.isna(row[key]) else str(row[key]) for key, _ in columns]
+        line = Line(Kind(row["kind"]), str(row["label"]), cells=cells)
+        if line.kind is not Kind.HEADING:
+            line = replace(
+                line,
+                interval=Interval.of_row(SCALES[measure], row),
+                weight=None if pd.isna(row["weight"]) else row["weight"],
+                colour=row["colour"],
+                hollow=pd.notna(row.get("flag")) and bool(row["flag"]),
+            )
+        lines.append(line)
+    headings = [heading.split("\n") for _, heading in columns]
+    return draw_forest(Forest(SCALES[measure], lines, headings, notes, first, limits), ax)

@@ -1,29 +1,354 @@
-"""Measuring text, and wrapping it to a width. Every length is in ems: multiples of its size.
-
-Where each part of a forest plot goes: first measure the text, and then place it.
+"""Where each part of a plot goes: its text is measured, and then its marks and texts are placed.
 
 Lengths are in ems, or multiples of the size of the text. x runs from the left edge, and y down from
-the top. The wide layout is a journal's table. The narrow one puts each label above its interval,
-and fits a phone.
+the top. The wide layout of a forest plot is a journal's table. The narrow one puts each label above
+its interval, and fits a phone.
 """
 
+import math
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Literal
 
+import numpy as np
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from ...display import INK
-from .forest import Forest, Heading, Line, axis_limits
+from ...display import GREY, INK
+from ..intervals import Scale, round_numbers
+from .contents import (
+    AREA,
+    LEFT_ARROW,
+    RIGHT_ARROW,
+    SOLID,
+    SQUARE,
+    Forest,
+    Funnel,
+    Heading,
+    Kind,
+    Line,
+    Mark,
+    axis_around,
+    finite,
+)
+
+MUTED = "#555555"  # for a trial's own results in the narrow layout
+TEXT_LINE = 1.25  # from one line of text to the next
+TICK_LENGTH = 0.4
+
+_EDGE = 0.5  # left clear around the whole figure
+_GAP = 1.25  # between columns
+_HEADER = 3.2  # the height of the column headings
+_LOWER_HEADING = 2.25  # the middle of their second line
+_WEIGHT = ("", "Weight")
+_LABEL_WIDTH = 15.5  # a longer label is wrapped
+_PLOT_WIDTH = 17.0
+_LEAST_WIDTH = 60.0  # of the wide layout; the plot takes up any slack
+_NARROW_WIDTH = 31.0  # at 340 pixels, the text is then 11 pixels high
+_SPACE = 0.65  # between rows
+_NARROW_SPACE = 0.45
+_NARROW_PLOT_ROW = 1.4  # the height of an interval in the narrow layout
+_FAVOURS_DROP, _TITLE_DROP = 2.7, 3.6  # below the axis
+_DIAMOND_HEIGHT = 0.6  # above and below its middle
+_INTERVAL_THICKNESS, _SYMBOL_SIZE = 1.2, 5.0  # in points
+_FUNNEL_LEFT, _FUNNEL_RIGHT, _FUNNEL_TOP, _FUNNEL_FOOT = 3.8, 30.0, 2.4, 20.0
+
+_FURTHEST = 2.4  # a wide interval may stretch the axis this far from no effect: a ratio of 11
 
 _LAST_CYRILLIC = "\u052f"  # past this, the font may lack a letter, so its width is a guess
 _FULL_WIDTH, _OTHER_WIDTH = 1.15, 0.8
 _TRIAL_SIZE = 100  # in points; large, so that a width is not rounded
 _SLACK = 1.03  # on a screen, letters are stretched to whole pixels
+
+
+@dataclass(frozen=True)
+class Text:
+    """Words at a place. ``y`` is the middle of their height."""
+
+    words: str
+    x: float
+    y: float
+    align: str = "left"  # or center, or right
+    bold: bool = False
+    colour: str = INK
+
+
+@dataclass
+class Drawing:
+    """A plot's marks and texts. It is filled in from the top down, and grows as it is."""
+
+    scale: Scale
+    limits: Sequence[float]  # of the axis, on the scale pooled
+    width: float
+    left: float = 0  # where the axis starts
+    right: float = 0  # and ends
+    height: float = _HEADER
+    axis_y: float = 0
+    title: Text = field(init=False)  # of the axis
+    labels: list[Text] = field(default_factory=list)  # one for each line of a forest plot
+    texts: list[Text] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)  # their x is on the scale pooled
+    surround: list[Mark] = field(default_factory=list)  # marks beside the plot, with x in ems
+
+    @property
+    def plot_width(self) -> float:
+        return self.right - self.left
+
+    def x_of(self, value: float) -> float:
+        """Where a value on the scale pooled lies. One that is off the axis is at its end."""
+        return float(np.interp(value, self.limits, [self.left, self.right]))
+
+    def add_height(self, height: float) -> float:
+        """Make room at the foot of the drawing. Returns the middle of that room."""
+        self.height += height
+        return self.height - height / 2
+
+
+def place_forest(forest: Forest, narrow: bool = False, width: float = 0) -> Drawing:
+    """Lay a forest plot out. Unless a ``width`` is given, it is as wide as it needs to be."""
+    limits = _axis_limits(forest) if forest.limits is None else sorted(forest.limits)
+    drawing = Drawing(forest.scale, limits, width)
+    if narrow:
+        _narrow_table(forest, drawing)
+    else:
+        _wide_table(forest, drawing)
+    _add_row(drawing, _NARROW_SPACE)
+    _write_heading(drawing, ("", forest.label_heading), _EDGE, "left")
+    drawing.surround.append(Mark(SOLID, [_EDGE, drawing.width - _EDGE], [_HEADER, _HEADER]))
+    drawing.axis_y = drawing.height
+    _write_footer(drawing, forest)
+    return drawing
+
+
+def place_funnel(funnel: Funnel) -> Drawing:
+    """Lay a funnel plot out to fit a phone, above a legend of any unusual symbols."""
+    left, top, foot = _FUNNEL_LEFT, _FUNNEL_TOP, _FUNNEL_FOOT
+    drawing = Drawing(funnel.scale, funnel.limits, _NARROW_WIDTH, left, _FUNNEL_RIGHT)
+    drawing.axis_y = drawing.height = foot
+    drawing.add_height(1.5 * TEXT_LINE)
+    y = drawing.add_height(1.5 * TEXT_LINE)
+    drawing.title = Text(funnel.scale.title, _NARROW_WIDTH / 2, y, "center")
+    ems_per_unit = (foot - top) / funnel.largest_error
+
+    drawing.texts.append(Text(funnel.error_title, _EDGE, 1))
+    drawing.surround.append(Mark(SOLID, [left, left], [top, foot]))
+    for error in round_numbers(0, funnel.largest_error, most=6):
+        if error <= funnel.largest_error:
+            y = top + ems_per_unit * error
+            drawing.surround.append(Mark(SOLID, [left - TICK_LENGTH, left], [y, y]))
+            drawing.texts.append(Text(f"{error:.3g}", left - 2 * TICK_LENGTH, y, "right"))
+
+    for mark in funnel.marks:
+        drawing.marks.append(replace(mark, y=top + ems_per_unit * np.array(mark.y)))
+        if mark.hollow or mark.shape in (LEFT_ARROW, RIGHT_ARROW):
+            y = drawing.add_height(TEXT_LINE)
+            drawing.surround.append(replace(mark, x=[1], y=[y]))
+            drawing.texts.append(Text(mark.name, 2, y))
+    return drawing
+
+
+def _wide_table(forest: Forest, drawing: Drawing) -> None:
+    """Labels and the trials' own results are left of the plot, and estimates and weights right."""
+    x = _EDGE + _width(forest.label_heading, bold=True)
+    weights = []
+    for line in forest.lines:
+        label = _fitted(line.label, _LABEL_WIDTH, line.bold)
+        y = _add_row(drawing, _height(label) + _SPACE, line)
+        drawing.labels.append(Text(label, _EDGE, y, bold=line.bold))
+        x = max(x, _EDGE + _width(label, line.bold))
+        weights.append("" if line.weight is None else f"{line.weight:.1f}%")
+
+    for position, heading in enumerate(forest.columns):
+        cells = [line.cells[position] if line.cells else "" for line in forest.lines]
+        x += _column_width(forest, heading, cells)
+        _write_column(drawing, heading, cells, x)
+    drawing.left = x + _GAP
+
+    heading, estimates = _estimates(forest)
+    after_estimates = _column_width(forest, _WEIGHT, weights) + _EDGE
+    after_plot = _column_width(forest, heading, estimates) + after_estimates
+    drawing.width = drawing.width or max(drawing.left + _PLOT_WIDTH + after_plot, _LEAST_WIDTH)
+    drawing.right = drawing.width - after_plot
+    _write_column(drawing, heading, estimates, drawing.width - after_estimates)
+    _write_column(drawing, _WEIGHT, weights, drawing.width - _EDGE)
+
+
+def _narrow_table(forest: Forest, drawing: Drawing) -> None:
+    """A label has the trial's own results beside it, and the interval and estimate beneath."""
+    drawing.width = drawing.width or _NARROW_WIDTH
+    right = drawing.width - _EDGE
+    room = right - _EDGE
+    heading, estimates = _estimates(forest)
+    drawing.left = _EDGE + _GAP / 2
+    drawing.right = right - _column_width(forest, heading, estimates)
+
+    about_briefs = ""
+    for line, estimate in zip(forest.lines, estimates, strict=True):
+        drawing.add_height(_NARROW_SPACE)
+        label = _fitted(line.label, room, line.bold)
+        y = drawing.add_height(_height(label))
+        drawing.labels.append(Text(label, _EDGE, y, bold=line.bold))
+        if line.brief:
+            about_briefs = "Intervention v control"
+            if _width(label, line.bold) + _GAP + _width(line.brief) > room:
+                y = drawing.add_height(TEXT_LINE)  # it does not fit beside the label
+            drawing.texts.append(Text(line.brief, right, y, "right", colour=MUTED))
+        if line.interval:
+            y = _add_row(drawing, _NARROW_PLOT_ROW, line)
+            drawing.texts.append(Text(estimate, right, y, "right", line.bold))
+    _write_heading(drawing, (about_briefs, " ".join(heading)), right)
+
+
+def _estimates(forest: Forest) -> tuple[Heading, list[str]]:
+    cells = [str(line.interval or "") for line in forest.lines]
+    return (forest.scale.heading, "(95% interval)"), cells
+
+
+def _column_width(forest: Forest, heading: Heading, cells: list[str]) -> float:
+    """With the gap on its left. The heading's upper line may reach further."""
+    if not any(cells):
+        return 0
+    widest = _width(heading[1], bold=True)
+    for line, cell in zip(forest.lines, cells, strict=True):
+        widest = max(widest, _width(cell, line.bold))
+    return _GAP + widest
+
+
+def _write_column(drawing: Drawing, heading: Heading, cells: list[str], right: float) -> None:
+    """Write each cell level with its line's label. An empty column has no heading."""
+    if any(cells):
+        _write_heading(drawing, heading, right)
+    for label, cell in zip(drawing.labels, cells, strict=True):
+        drawing.texts.append(Text(cell, right, label.y, "right", label.bold))
+
+
+def _write_heading(drawing: Drawing, heading: Heading, x: float, align: str = "right") -> None:
+    above, below = heading
+    drawing.texts.append(Text(above, x, _LOWER_HEADING - TEXT_LINE, align, bold=True))
+    drawing.texts.append(Text(below, x, _LOWER_HEADING, align, bold=True))
+
+
+def _add_row(drawing: Drawing, height: float, line: Line | None = None) -> float:
+    """Carry on the line of no effect, and draw any interval, cut to the axis. Returns its y."""
+    left, right = drawing.limits
+    marks = drawing.marks
+    top = drawing.height
+    y = drawing.add_height(height)
+    if left <= 0 <= right:
+        marks.append(Mark(SOLID, [0, 0], [top, drawing.height], GREY))
+    if not (line and line.interval):
+        return y
+
+    interval, colour = line.interval, line.colour
+    low, middle, high = np.clip([interval.low, interval.estimate, interval.high], left, right)
+    if line.kind is Kind.TOTAL and math.isfinite(interval.high - interval.low):
+        heights = [y, y + _DIAMOND_HEIGHT, y, y - _DIAMOND_HEIGHT]
+        marks.append(Mark(AREA, [low, middle, high, middle], heights, colour))
+    else:
+        marks.append(Mark(SOLID, [low, high], [y, y], colour, _INTERVAL_THICKNESS))
+        if middle == interval.estimate:
+            marks.append(Mark(SQUARE, [middle], [y], colour, _side(line.weight), line.hollow))
+    if interval.low < left:
+        marks.append(Mark(LEFT_ARROW, [left], [y], colour, _SYMBOL_SIZE))
+    if interval.high > right:
+        marks.append(Mark(RIGHT_ARROW, [right], [y], colour, _SYMBOL_SIZE))
+    return y
+
+
+def _side(weight: float | None) -> float:
+    """That of a square, in points."""
+    if weight is None:
+        return _SYMBOL_SIZE
+    return 3.5 + 0.85 * math.sqrt(min(max(weight, 0), 100))
+
+
+def _write_footer(drawing: Drawing, forest: Forest) -> None:
+    """Which side favours which arm, the name of the axis, and the notes."""
+    if forest.scale.is_ratio:
+        left, right = "← Favours intervention", "Favours control →"
+    else:
+        left, right = "← Favours control", "Favours intervention →"
+    x = _kept_inside(drawing, drawing.x_of(0), _width(left) + _GAP / 2, _width(right) + _GAP / 2)
+    y = drawing.height + _FAVOURS_DROP
+    drawing.texts += [Text(left, x - _GAP / 2, y, "right"), Text(right, x + _GAP / 2, y)]
+
+    drawing.add_height(_TITLE_DROP)
+    room = drawing.width - 2 * _EDGE
+    title = _fitted(forest.scale.title, room)
+    half = _width(title) / 2
+    x = _kept_inside(drawing, drawing.left + drawing.plot_width / 2, half, half)
+    drawing.title = Text(title, x, drawing.add_height(_height(title)), "center")
+
+    drawing.add_height(_SPACE)
+    for note in filter(None, forest.notes):
+        words = _wrapped(note, room)
+        drawing.texts.append(Text(words, _EDGE, drawing.add_height(_height(words))))
+    drawing.add_height(_EDGE)
+
+
+def _kept_inside(drawing: Drawing, x: float, before: float, after: float) -> float:
+    """The place nearest to x that has this much room before it and after it."""
+    return min(max(x, _EDGE + before), drawing.width - _EDGE - after)
+
+
+def _axis_limits(forest: Forest) -> tuple[float, float]:
+    """The ends of the axis, on the scale pooled.
+
+    It shows no effect, every finite estimate, and at least one limit of every trial's interval.
+    Within reason it also shows the whole of each summary, and of all but the widest trials.
+    """
+    needed, wanted = [], []
+    lows, highs = [], []
+    for line in forest.lines:
+        interval = line.interval
+        if interval is None:
+            continue
+        limits = finite([interval.low, interval.high])
+        lows += finite([interval.low])
+        highs += finite([interval.high])
+        needed.append(interval.estimate)
+        if line.kind is Kind.TRIAL or math.isinf(interval.estimate):
+            needed.append(min(limits, key=abs, default=0))
+        if line.kind is not Kind.TRIAL:
+            wanted += limits
+    wanted.append(np.quantile(lows or 0, 0.05, method="lower"))
+    wanted.append(np.quantile(highs or 0, 0.95, method="higher"))
+    return axis_around([*needed, *np.clip(wanted, -_FURTHEST, _FURTHEST)])
+
+
+def _fitted(label: str, room: float, bold: bool = False) -> str:
+    """A label in at most two lines. A longer one loses its middle, since arms differ at the end."""
+    fitted = _wrapped(label, room, bold)
+    label = " ".join(label.split())
+    letters = fitted.find("\n")
+    while letters > 0 and (fitted.count("\n") > 1 or _width(fitted, bold) > room):
+        fitted = f"{label[:letters]}…\n…{label[-letters:]}"
+        letters -= 1
+    return fitted
+
+
+def _wrapped(text: str, room: float, bold: bool = False) -> str:
+    """The text in lines, none of them wider than ``room``."""
+    wrapped = text = " ".join(text.split())
+    letters = int(len(text) * room / max(_width(text, bold), room))
+    while letters > 0 and _width(wrapped, bold) > room:
+        wrapped = textwrap.fill(text, letters)
+        letters -= 1
+    return wrapped
+
+
+def _height(text: str) -> float:
+    return TEXT_LINE * (1 + text.count("\n"))
+
+
+def _width(text: str, bold: bool = False) -> float:
+    """The width of the text's longest line."""
+    widest = 0.0
+    for line in text.split("\n"):
+        widest = max(widest, sum(_letter_width(letter, bold) for letter in line))
+    return widest
 
 
 @cache
@@ -41,331 +366,3 @@ def _measured(text: str, bold: bool) -> float:
     font = FontProperties(size=_TRIAL_SIZE, weight="bold" if bold else "normal")
     points, _, _ = text_to_path.get_text_width_height_descent(text, font, ismath=False)
     return _SLACK * points / _TRIAL_SIZE
-
-
-def width(text: str, bold: bool = False) -> float:
-    """The width of the text's longest line."""
-    widest = 0.0
-    for line in text.split("\n"):
-        widest = max(widest, sum(_letter_width(letter, bold) for letter in line))
-    return widest
-
-
-def wrapped(text: str, room: float, bold: bool = False) -> list[str]:
-    """The text in lines, none of them wider than ``room``."""
-    text = " ".join(text.split())
-    if width(text, bold) <= room:
-        return [text]
-    letters = max(int(len(text) * room / width(text, bold)), 1)
-    lines = textwrap.wrap(text, letters)
-    while letters > 1 and width("\n".join(lines), bold) > room:
-        letters -= 1
-        lines = textwrap.wrap(text, letters)
-    return lines
-
-
-def fitted_label(label: str, room: float, bold: bool = False) -> str:
-    """A label in at most two lines. A longer one loses its middle, since arms differ at the end."""
-    lines = wrapped(label, room, bold)
-    if len(lines) <= 2:
-        return "\n".join(lines)
-    label = " ".join(label.split())
-    letters = len(lines[0])
-    while letters > 1 and width(f"{label[:letters]}…\n…{label[-letters:]}", bold) > room:
-        letters -= 1
-    return f"{label[:letters]}…\n…{label[-letters:]}"
-
-
-MUTED = "#555555"  # for a trial's own results in the narrow layout
-TEXT_LINE = 1.25  # from one line of text to the next
-
-_EDGE = 0.5  # left clear around the whole figure
-_GAP = 1.25  # between columns
-_ROW = 1.9  # the height of a row of the wide layout, if its label has one line
-_HEADER = 3.2  # the height of the column headings
-_LABEL_WIDTH = 15.5  # a longer label is wrapped
-_PLOT_WIDTH = 17.0
-_LEAST_WIDTH = 60.0  # of the wide layout; the plot takes up any slack
-_NARROW_WIDTH = 31.0  # at 340 pixels, the text is then 11 pixels high
-_NARROW_PLOT_ROW = 1.4  # the height of an interval in the narrow layout
-_NARROW_SPACE = 0.45  # between its rows
-
-# How far below the axis each of these is centred.
-TICK_LABEL_DROP, _FAVOURS_DROP, TITLE_DROP, _NOTE_DROP = 1.2, 2.7, 4.2, 6.0
-
-Align = Literal["left", "center", "right"]
-
-
-@dataclass(frozen=True)
-class Text:
-    """Words at a place. ``y`` is the middle of their height."""
-
-    words: str
-    x: float
-    y: float
-    align: Align = "left"
-    bold: bool = False
-    colour: str = INK
-
-
-@dataclass(frozen=True)
-class Row:
-    """A line of the plot, with the place of its label and the height of its interval."""
-
-    line: Line
-    label: Text
-    y: float
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The width of the figure, and where the plot lies within it."""
-
-    width: float
-    plot_left: float
-    plot_right: float
-
-    @property
-    def plot_width(self) -> float:
-        return self.plot_right - self.plot_left
-
-
-@dataclass(frozen=True)
-class Body:
-    """Everything above the axis."""
-
-    frame: Frame
-    rule_y: float  # of the rule beneath the headings
-    axis_y: float
-    rows: tuple[Row, ...]
-    texts: tuple[Text, ...]
-    null_spans: tuple[tuple[float, float], ...]  # the heights between which no effect is marked
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A whole forest plot, ready to draw."""
-
-    forest: Forest
-    body: Body
-    limits: tuple[float, float]  # of the axis, on the scale pooled
-    title: Text
-    footer: tuple[Text, ...]
-    height: float
-
-
-def x_of(value: float, frame: Frame, limits: tuple[float, float]) -> float:
-    """Where a value on the scale pooled lies."""
-    low, high = limits
-    return frame.plot_left + frame.plot_width * (value - low) / (high - low)
-
-
-# Measuring
-
-
-@dataclass(frozen=True)
-class _Column:
-    """A column of text, aligned on its right."""
-
-    heading: Heading
-    cells: tuple[str, ...]  # one for each line of the plot
-    width: float  # with the gap on its left
-
-
-def _column(forest: Forest, heading: Heading, cells: Sequence[str], overhang: bool) -> _Column:
-    """With ``overhang``, the heading's upper line may reach over the column on its left."""
-    widest = width(heading.below, bold=True)
-    if not overhang:
-        widest = max(widest, width(heading.above, bold=True))
-    for line, cell in zip(forest.lines, cells, strict=True):
-        widest = max(widest, width(cell, line.bold))
-    return _Column(heading, tuple(cells), _GAP + widest)
-
-
-def _result_columns(forest: Forest) -> list[_Column]:
-    """The trials' own results, which stand to the left of the plot."""
-    columns = []
-    for position, heading in enumerate(forest.columns):
-        cells = [line.cells[position] if line.cells else "" for line in forest.lines]
-        columns.append(_column(forest, heading, cells, overhang=True))
-    return columns
-
-
-def _estimate_column(forest: Forest) -> _Column:
-    cells = [str(line.interval or "") for line in forest.lines]
-    return _column(forest, Heading(forest.scale.heading, "(95% interval)"), cells, overhang=False)
-
-
-def _summary_columns(forest: Forest) -> list[_Column]:
-    """The estimates and any weights, which stand to the right of the plot."""
-    columns = [_estimate_column(forest)]
-    weights = ["" if line.weight is None else f"{line.weight:.1f}%" for line in forest.lines]
-    if any(weights):
-        columns.append(_column(forest, Heading("", "Weight"), weights, overhang=False))
-    return columns
-
-
-@dataclass(frozen=True)
-class _Measurements:
-    """The text of the wide layout, and the room that it takes on each side of the plot."""
-
-    labels: tuple[str, ...]
-    label_width: float
-    left_columns: tuple[_Column, ...]
-    right_columns: tuple[_Column, ...]
-
-    @property
-    def left(self) -> float:
-        return _EDGE + self.label_width + sum(c.width for c in self.left_columns) + _GAP
-
-    @property
-    def right(self) -> float:
-        return sum(column.width for column in self.right_columns) + _EDGE
-
-
-def _measure(forest: Forest) -> _Measurements:
-    labels = []
-    label_width = width(forest.label_heading, bold=True)
-    for line in forest.lines:
-        label = fitted_label(line.label, _LABEL_WIDTH, line.bold)
-        labels.append(label)
-        label_width = max(label_width, width(label, line.bold))
-    return _Measurements(
-        labels=tuple(labels),
-        label_width=label_width,
-        left_columns=tuple(_result_columns(forest)),
-        right_columns=tuple(_summary_columns(forest)),
-    )
-
-
-def text_width(forest: Forest) -> float:
-    """The width of the wide layout without its plot."""
-    measured = _measure(forest)
-    return measured.left + measured.right
-
-
-# Placing
-
-
-def _heading_texts(heading: Heading, x: float, align: Align) -> list[Text]:
-    lower = _HEADER - 0.75 * TEXT_LINE
-    return [
-        Text(heading.above, x, lower - TEXT_LINE, align, bold=True),
-        Text(heading.below, x, lower, align, bold=True),
-    ]
-
-
-def _column_texts(columns: Sequence[_Column], start: float, rows: Sequence[Row]) -> list[Text]:
-    texts = []
-    x = start
-    for column in columns:
-        x += column.width
-        texts += _heading_texts(column.heading, x, "right")
-        for row, cell in zip(rows, column.cells, strict=True):
-            texts.append(Text(cell, x, row.y, "right", row.line.bold))
-    return texts
-
-
-def _wide_body(forest: Forest, total_width: float | None) -> Body:
-    measured = _measure(forest)
-    if total_width is None:
-        total_width = max(measured.left + _PLOT_WIDTH + measured.right, _LEAST_WIDTH)
-    frame = Frame(total_width, measured.left, total_width - measured.right)
-
-    rows = []
-    top = _HEADER + 0.2
-    for line, label in zip(forest.lines, measured.labels, strict=True):
-        height = _ROW + 0.9 * TEXT_LINE * label.count("\n")
-        middle = top + height / 2
-        rows.append(Row(line, Text(label, _EDGE, middle, bold=line.bold), middle))
-        top += height
-    axis_y = top + 0.4
-
-    texts = _heading_texts(Heading("", forest.label_heading), _EDGE, "left")
-    texts += _column_texts(measured.left_columns, _EDGE + measured.label_width, rows)
-    texts += _column_texts(measured.right_columns, frame.plot_right, rows)
-    return Body(frame, _HEADER, axis_y, tuple(rows), _spoken(texts), ((_HEADER, axis_y),))
-
-
-def _narrow_body(forest: Forest, total_width: float | None) -> Body:
-    total_width = total_width or _NARROW_WIDTH
-    right = total_width - _EDGE
-    room = right - _EDGE
-    estimates = _estimate_column(forest)
-    frame = Frame(total_width, _EDGE + _GAP / 2, right - estimates.width)
-
-    texts = _heading_texts(Heading("", forest.label_heading), _EDGE, "left")
-    heading = Heading(forest.brief_heading, f"{forest.scale.heading} (95% interval)")
-    texts += _heading_texts(heading, right, "right")
-    rows, null_spans = [], []
-    top = _HEADER
-    for line, estimate in zip(forest.lines, estimates.cells, strict=True):
-        top += _NARROW_SPACE
-        words = fitted_label(line.label, room, line.bold)
-        label_height = TEXT_LINE * (1 + words.count("\n"))
-        label = Text(words, _EDGE, top + label_height / 2, bold=line.bold)
-        top += label_height
-        if line.brief:
-            if width(words, line.bold) + _GAP + width(line.brief) > room:
-                top += TEXT_LINE  # it does not fit beside the label, so it goes beneath
-            texts.append(Text(line.brief, right, top - TEXT_LINE / 2, "right", colour=MUTED))
-        if line.interval is None:
-            rows.append(Row(line, label, label.y))
-            continue
-        middle = top + _NARROW_PLOT_ROW / 2
-        rows.append(Row(line, label, middle))
-        texts.append(Text(estimate, right, middle, "right", line.bold))
-        null_spans.append((top, top + _NARROW_PLOT_ROW))
-        top += _NARROW_PLOT_ROW
-    axis_y = top + _NARROW_SPACE
-    null_spans.append((top, axis_y))
-    return Body(frame, _HEADER, axis_y, tuple(rows), _spoken(texts), tuple(null_spans))
-
-
-def _spoken(texts: Sequence[Text]) -> tuple[Text, ...]:
-    """Those of the texts that are not blank."""
-    return tuple(text for text in texts if text.words)
-
-
-def _favours(forest: Forest, body: Body, limits: tuple[float, float]) -> list[Text]:
-    """Which side favours which arm, written to each side of no effect if there is room."""
-    if forest.scale.is_ratio:
-        left, right = "← Favours intervention", "Favours control →"
-    else:
-        left, right = "← Favours control", "Favours intervention →"
-    frame = body.frame
-    divide = min(max(x_of(0, frame, limits), frame.plot_left), frame.plot_right)
-    divide = max(divide, _EDGE + width(left) + _GAP / 2)
-    divide = min(divide, frame.width - _EDGE - width(right) - _GAP / 2)
-    y = body.axis_y + _FAVOURS_DROP
-    return [Text(left, divide - _GAP / 2, y, "right"), Text(right, divide + _GAP / 2, y)]
-
-
-def _title(forest: Forest, body: Body) -> Text:
-    """The name of the axis, centred beneath it as nearly as the figure's edges allow."""
-    frame = body.frame
-    words = fitted_label(forest.axis_title or forest.scale.title, frame.width - 2 * _EDGE)
-    half = width(words) / 2 + _EDGE
-    centre = (frame.plot_left + frame.plot_right) / 2
-    y = body.axis_y + TITLE_DROP + TEXT_LINE * words.count("\n") / 2
-    return Text(words, min(max(centre, half), frame.width - half), y, "center")
-
-
-def place(
-    forest: Forest,
-    limits: Sequence[float] | None = None,
-    narrow: bool = False,
-    total_width: float | None = None,
-) -> Layout:
-    """Lay a forest plot out. Unless ``total_width`` is given, it is as wide as it needs to be."""
-    low, high = axis_limits(forest) if limits is None else sorted(limits)
-    body = _narrow_body(forest, total_width) if narrow else _wide_body(forest, total_width)
-    title = _title(forest, body)
-
-    footer = _favours(forest, body, (low, high))
-    y = body.axis_y + _NOTE_DROP + TEXT_LINE * title.words.count("\n")
-    for note in forest.notes:
-        for words in wrapped(note, body.frame.width - 2 * _EDGE):
-            footer.append(Text(words, _EDGE, y))
-            y += 1.1 * TEXT_LINE
-    return Layout(forest, body, (low, high), title, tuple(footer), height=y - TEXT_LINE / 4)

@@ -1,270 +1,47 @@
-"""From pooled results to what their forest and funnel plots say.
+"""Forest, funnel and sensitivity plots. Each takes optional axes and returns the axes drawn on.
 
-Forest, funnel and sensitivity plots. Each takes optional axes and returns the axes drawn on.
+A forest plot's axes are its column of intervals, with x on the scale pooled. Text stands at fixed
+distances from their edges, so the columns stay aligned if the figure is resized.
 """
 
-import math
+import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
 
 from ...diagrams import new_axes
-from ...display import BLUE, GREY, ORANGE, PINK, figure
+from ...display import INK
 from ...errors import InputError
-from ...study.row import Arm
-from ..intervals import SCALES, Interval
-from ..overview import Overview, Result, Subgroups, Trial, overview, subgroups
-from ..pooling.pool import Pooled
-from .axes import draw_alone, draw_funnel, draw_within
-from .forest import Dots, Forest, Funnel, Heading, Kind, Line
+from ..intervals import SCALES, ticks
+from ..result import Result
+from .contents import (
+    AREA,
+    SHADE,
+    SYMBOLS,
+    Forest,
+    Funnel,
+    forest_of,
+    forest_of_families,
+    forest_over_r,
+    funnel_of,
+)
+from .layout import MUTED, TEXT_LINE, Drawing, Text, place_forest
 
-# For each value of the column "flag" in ``Pooled.rows``, what a reader is told.
-_FLAGS = {"": "trial", "fragile": "r barely reached", "r unattainable": "r not reached"}
-_LONGEST_WINDOW = 18  # in letters
-MOST_LINES = 300  # of a forest plot in a report
+_POINTS_PER_INCH = 72
+_WIDE_TEXT_SIZE, _NARROW_TEXT_SIZE = 8.5, 9.0  # in points
+_SMALLEST_TEXT_SIZE = 7.0  # rather than go below this, the table loses the trials' own results
+_LEAST_PLOT_WIDTH = 12.0  # in ems
+_FUNNEL_INCHES = (4.8, 3.6)
 
-
-@dataclass(frozen=True)
-class _Reported:
-    """Which figures any of a plot's trials has. A file of format 1 has none."""
-
-    events: bool
-    means: bool
-    sds: bool
-    windows: bool
-
-    @property
-    def mean_heading(self) -> str:
-        return "Mean (SD)" if self.sds else "Mean"
-
-
-def _reported(trials: Sequence[Trial]) -> _Reported:
-    return _Reported(
-        events=any(not math.isnan(trial.con.events) for trial in trials),
-        means=any(not math.isnan(trial.con.mean) for trial in trials),
-        sds=any(not math.isnan(trial.con.sd) for trial in trials),
-        windows=any(trial.followup for trial in trials),
-    )
-
-
-def count(value: float) -> str:
-    """A number of people. A share of a control group need not be whole."""
-    return "" if math.isnan(value) else f"{round(value, 1):.10g}"
-
-
-def _arm_figure(arm: Arm) -> str:
-    if math.isnan(arm.mean):
-        return count(arm.events)
-    if math.isnan(arm.sd):
-        return figure(arm.mean)
-    return f"{figure(arm.mean)} ({figure(arm.sd)})"
-
-
-def _window(trial: Trial) -> str:
-    if len(trial.followup) > _LONGEST_WINDOW:
-        return trial.followup[: _LONGEST_WINDOW - 1] + "…"
-    return trial.followup
-
-
-def _headings(reported: _Reported) -> tuple[Heading, ...]:
-    headings = []
-    if reported.events or reported.means:
-        result = Heading("", "Events" if reported.events else reported.mean_heading)
-        headings += [result, Heading("Intervention", "n"), result, Heading("Control", "n")]
-    if reported.windows:
-        headings.append(Heading("", "Window"))
-    return tuple(headings)
-
-
-def _cells(trial: Trial, reported: _Reported) -> tuple[str, ...]:
-    cells = []
-    if reported.events or reported.means:
-        for arm in (trial.exp, trial.con):
-            cells += [_arm_figure(arm), count(arm.n)]
-    if reported.windows:
-        cells.append(_window(trial))
-    return tuple(cells)
-
-
-def _brief(trial: Trial) -> str:
-    """The trial's own results in a few words, such as ``4/35 v 7/31, 24 weeks``."""
-    exp, con = trial.exp, trial.con
-    parts = []
-    if not math.isnan(con.mean):
-        parts.append(f"{figure(exp.mean)} v {figure(con.mean)}")
-    elif not math.isnan(con.events):
-        parts.append(f"{count(exp.events)}/{count(exp.n)} v {count(con.events)}/{count(con.n)}")
-    if trial.followup:
-        parts.append(_window(trial))
-    return ", ".join(parts)
-
-
-def _trial_lines(trials: Sequence[Trial], reported: _Reported, colour: str) -> list[Line]:
-    lines = []
-    for trial in trials:
-        line = Line(
-            Kind.TRIAL,
-            trial.label,
-            trial.interval,
-            weight=trial.weight,
-            colour=colour,
-            hollow=bool(trial.flag),
-            cells=_cells(trial, reported),
-            brief=_brief(trial),
-        )
-        lines.append(line)
-    return lines
-
-
-def _total_lines(result: Overview) -> list[Line]:
-    lines = []
-    if result.pooled is not None:
-        lines.append(Line(Kind.TOTAL, result.label, result.pooled))
-    if result.prediction is not None:
-        lines.append(Line(Kind.OTHER, "Prediction for a new trial", result.prediction, colour=GREY))
-    return lines
-
-
-def _notes_on_trials(trials: Sequence[Trial], reported: _Reported) -> list[str]:
-    notes = []
-    if reported.events and reported.means:
-        notes.append(
-            f"{reported.mean_heading} stands in place of events where the outcome is a score or "
-            "count."
-        )
-    flags = sorted({trial.flag for trial in trials if trial.flag})
-    if flags:
-        notes.append(f"Hollow squares: {', or '.join(_FLAGS[flag] for flag in flags)}.")
-    repeated = _repeated_controls(trials)
-    if repeated:
-        notes.append(
-            f"The control arm is repeated on several lines of {'; '.join(repeated)}. The pooled "
-            "result counts it once."
-        )
-    return notes
-
-
-def _repeated_controls(trials: Sequence[Trial]) -> list[str]:
-    """The trials in which several lines show the whole of one control arm."""
-    seen, repeated = set(), []
-    for trial in trials:
-        if math.isnan(trial.con.n) or not trial.whole_control:
-            continue
-        control = (trial.study, trial.outcome, trial.followup, repr(trial.con))
-        if control in seen and trial.study not in repeated:
-            repeated.append(trial.study)
-        seen.add(control)
-    return repeated
-
-
-def _forest(
-    result: Overview, lines: Sequence[Line], trials: Sequence[Trial], notes: Sequence[str]
-) -> Forest:
-    reported = _reported(trials)
-    title = ""
-    if result.horizon:
-        title = f"{result.scale.name} over {result.horizon} (below 1 is benefit)"
-    return Forest(
-        scale=result.scale,
-        lines=tuple(lines),
-        columns=_headings(reported),
-        brief_heading="Intervention v control" if reported.events or reported.means else "",
-        notes=tuple(note for note in (*notes, *_notes_on_trials(trials, reported)) if note),
-        axis_title=title,
-    )
-
-
-def forest_of(result: Overview) -> Forest:
-    """The trials and, unless there are moderators, their total and its prediction interval."""
-    lines = _trial_lines(result.trials, _reported(result.trials), BLUE) + _total_lines(result)
-    return _forest(result, lines, result.trials, [result.spread])
-
-
-def forest_of_subgroups(result: Overview, subgroups: Subgroups) -> Forest:
-    """The same, with the trials under a heading for each subgroup, which has its own subtotal."""
-    trials: list[Trial] = []
-    for group in subgroups.groups:
-        trials += group.trials
-    reported = _reported(trials)
-    lines = []
-    for group in subgroups.groups:
-        lines.append(Line(Kind.HEADING, f"{subgroups.column}: {group.level}"))
-        lines += _trial_lines(group.trials, reported, BLUE)
-        if len(group.trials) > 1 and group.pooled is not None:
-            weight = sum(trial.weight for trial in group.trials)
-            lines.append(Line(Kind.TOTAL, group.label, group.pooled, weight))
-    lines += _total_lines(result)
-    return _forest(result, lines, trials, [result.spread, *subgroups.notes])
-
-
-@dataclass(frozen=True)
-class Section:
-    """One of several results in a plot."""
-
-    heading: str
-    result: Overview
-    colour: str
-
-
-def forest_of_sections(sections: Sequence[Section]) -> Forest:
-    """Several results on one scale, each under its own heading."""
-    trials: list[Trial] = []
-    for section in sections:
-        trials += section.result.trials
-    reported = _reported(trials)
-    lines = []
-    for section in sections:
-        lines.append(Line(Kind.HEADING, section.heading))
-        lines += _trial_lines(section.result.trials, reported, section.colour)
-        lines += _total_lines(section.result)
-    return _forest(sections[0].result, lines, trials, [])
-
-
-def forest_over_r(rows: pd.DataFrame) -> Forest:
-    """A line for each pooled result in the table that ``shbmeta.sensitivity`` returns."""
-    scale = SCALES[rows["measure"].iloc[0]]
-    lines = []
-    for _, row in rows.iterrows():
-        if row["unattainable"] == "included":
-            which, colour = "all", BLUE
-        else:
-            which, colour = "attainable", ORANGE
-        label = f"r = {row['r']:g}, {which} rows ({row['rows']})"
-        lines.append(Line(Kind.OTHER, label, Interval.of_row(scale, row), colour=colour))
-    return Forest(scale, tuple(lines), label_heading="Analysis")
-
-
-def _dots(name: str, trials: Sequence[Trial], marker: str, hollow: bool = False) -> Dots:
-    estimates = tuple(trial.interval.estimate for trial in trials)
-    return Dots(name, estimates, tuple(trial.se for trial in trials), marker, hollow)
-
-
-def funnel_of(result: Overview) -> Funnel:
-    """A two-stage fit that fell short is hollow, and a trial with an empty arm may be an arrow."""
-    finite = [trial for trial in result.trials if math.isfinite(trial.interval.estimate)]
-    groups = []
-    for flag, name in _FLAGS.items():
-        flagged = [trial for trial in finite if trial.flag == flag]
-        groups.append(_dots(name, flagged, "s" if flag == "fragile" else "o", hollow=bool(flag)))
-    for end, arrow, arm in ((-math.inf, "<", "intervention"), (math.inf, ">", "control")):
-        at_end = [trial for trial in result.trials if trial.interval.estimate == end]
-        groups.append(_dots(f"no {arm} events", at_end, arrow))
-
-    centre = None
-    if result.pooled is not None and math.isfinite(result.pooled.estimate):
-        centre = result.pooled.estimate
-    return Funnel(result.scale, centre, tuple(group for group in groups if group.errors))
-
-
-def _draw_forest(
-    lines: Forest, ax: Axes | None, limits: Sequence[float] | None = None, narrow: bool = False
-) -> Axes:
-    if ax is None:
-        return draw_alone(lines, plt.figure(), limits, narrow)
-    return draw_within(lines, ax, limits, narrow)
+# Our greys are for white paper. Each is drawn as so much of the style's own colour for text.
+_OPACITIES = {INK: 1.0, MUTED: 0.7, SHADE: 0.12}
 
 
 def forest(
@@ -306,26 +83,17 @@ def forest(
     >>> ax.get_yticklabels()[0].get_text()
     'setting: clinical'
     """
-    _check_limits(limits)
-    result = overview(pooled)
-    if by is None:
-        return _draw_forest(forest_of(result), ax, limits, narrow)
-    lines = forest_of_subgroups(result, subgroups(pooled, by))
-    return _draw_forest(lines, ax, limits, narrow)
-
-
-def _check_limits(limits: Sequence[float] | None) -> None:
-    if limits is None:
-        return
-    if len(limits) != 2 or not 0 < abs(limits[1] - limits[0]) < 100:
+    if limits is not None and (len(limits) != 2 or not 0 < abs(limits[1] - limits[0]) < 100):
         raise InputError(
             "limits: give the two ends of the axis on the scale pooled, such as (-2, 1). For a "
             "ratio they are logarithms."
         )
+    _check_is_pooled(pooled)
+    return draw_forest(replace(forest_of(pooled, by), limits=limits), ax, narrow)
 
 
 def behaviour_and_ideation(
-    behaviour: Pooled, ideation: Pooled, ax: Axes | None = None, narrow: bool = False
+    behaviour: Result, ideation: Result, ax: Axes | None = None, narrow: bool = False
 ) -> Axes:
     """Draw both families of outcome, pooled apart, on one axis of Cohen's d.
 
@@ -349,13 +117,13 @@ def behaviour_and_ideation(
     >>> plots.behaviour_and_ideation(*both).get_xlabel()
     "Cohen's d (positive is benefit)"
     """
-    if behaviour.measure != "d" or ideation.measure != "d":
-        raise InputError("behaviour and ideation share only Cohen's d. Pool both with measure='d'.")
-    sections = [
-        Section(behaviour.family.capitalize(), overview(behaviour), BLUE),
-        Section(ideation.family.capitalize(), overview(ideation), PINK),
-    ]
-    return _draw_forest(forest_of_sections(sections), ax, narrow=narrow)
+    for result in (behaviour, ideation):
+        _check_is_pooled(result)
+        if result.scale != SCALES["d"]:
+            raise InputError(
+                "behaviour and ideation share only Cohen's d. Pool both with measure='d'."
+            )
+    return draw_forest(forest_of_families(behaviour, ideation), ax, narrow)
 
 
 def sensitivity(table: pd.DataFrame, ax: Axes | None = None, narrow: bool = False) -> Axes:
@@ -384,7 +152,7 @@ def sensitivity(table: pd.DataFrame, ax: Axes | None = None, narrow: bool = Fals
     rows = table[table["term"] == "intercept"]
     if rows.empty:
         raise InputError("nothing was pooled at any r. The table's notes say why.")
-    return _draw_forest(forest_over_r(rows), ax, narrow=narrow)
+    return draw_forest(forest_over_r(rows), ax, narrow)
 
 
 def funnel(pooled: Result, ax: Axes | None = None) -> Axes:
@@ -409,4 +177,168 @@ def funnel(pooled: Result, ax: Axes | None = None) -> Axes:
     >>> plots.funnel(shbmeta.mantel_haenszel(shbmeta.trials())).get_xlabel()
     'Relative risk (below 1 is benefit)'
     """
-    return draw_funnel(funnel_of(overview(pooled)), new_axes(ax, width=5.6))
+    _check_is_pooled(pooled)
+    return _draw_funnel(funnel_of(pooled), new_axes(ax, width=5.6))
+
+
+def pdf(plot: Forest | Funnel) -> bytes:
+    """The plot as a file. Its figure is unknown to pyplot, so it never shows in a notebook."""
+    figure = Figure(figsize=_FUNNEL_INCHES, layout="constrained")
+    if isinstance(plot, Forest):
+        _draw_alone(plot, figure, narrow=False, size=_WIDE_TEXT_SIZE)
+    else:
+        _draw_funnel(plot, new_axes(figure.add_subplot()))
+    contents = io.BytesIO()
+    with plt.rc_context({"pdf.fonttype": 42}):  # so that its words can be searched
+        # With no date, the same plot is the same file.
+        figure.savefig(
+            contents, format="pdf", metadata={"Creator": "shbmeta", "CreationDate": None}
+        )
+    return contents.getvalue()
+
+
+def _check_is_pooled(pooled: object) -> None:
+    if not isinstance(pooled, Result):
+        raise InputError(
+            "there is no pooled result to draw. Pass what relative_risk, ratio_of_rates, pool, "
+            "mantel_haenszel or hedges_g returned."
+        )
+
+
+def draw_forest(plot: Forest, ax: Axes | None, narrow: bool = False) -> Axes:
+    """Draw on the axes given, or else in a new figure."""
+    size = _NARROW_TEXT_SIZE if narrow else _WIDE_TEXT_SIZE
+    if ax is None:
+        return _draw_alone(plot, plt.figure(), narrow, size)
+    return _draw_within(plot, ax, narrow, size)
+
+
+def _draw_alone(plot: Forest, figure: Figure, narrow: bool, size: float) -> Axes:
+    """Give an empty figure the size that the plot needs, with text of this size."""
+    drawing = place_forest(plot, narrow)
+    inches_per_em = size / _POINTS_PER_INCH
+    figure.set_size_inches(drawing.width * inches_per_em, drawing.height * inches_per_em)
+    figure.set_layout_engine("none")  # whatever the user's settings, everything has its place
+    above_axis = drawing.axis_y / drawing.height
+    left, width = drawing.left / drawing.width, drawing.plot_width / drawing.width
+    return _draw(drawing, figure.add_axes((left, 1 - above_axis, width, above_axis)), size)
+
+
+def _draw_within(plot: Forest, ax: Axes, narrow: bool, size: float) -> Axes:
+    """Shrink the plot and its text to fit where these axes stand, and move them to leave room."""
+    figure = ax.figure
+    figure_width, figure_height = np.array(figure.bbox.size) * _POINTS_PER_INCH / figure.dpi
+    position = ax.get_position()
+    # The table may use the figure's margins too, so these are the ends of its share of the figure.
+    margins = [figure.subplotpars.left, figure.subplotpars.right]
+    start, end = np.interp(position.intervalx, margins, [0, 1])
+    room = (end - start) * figure_width
+
+    if room < _SMALLEST_TEXT_SIZE * _least_width(place_forest(plot)):
+        plot = replace(plot, columns=())
+    natural = place_forest(plot, narrow)
+    least_width = natural.width if narrow else _least_width(natural)
+    size = min(size, room / least_width, position.height * figure_height / natural.axis_y)
+    drawing = place_forest(plot, narrow, room / size)
+
+    if ax.get_subplotspec() is not None:
+        footer = (drawing.height - drawing.axis_y) * size / figure_height
+        bottom = max(position.y0, min(footer, 0.8 * position.y1))
+        em = size / figure_width
+        left, width = start + drawing.left * em, drawing.plot_width * em
+        ax.set_position((left, bottom, width, position.y1 - bottom))
+        ax.set_in_layout(True)  # set_position takes the axes out of any automatic layout
+    return _draw(drawing, ax, size)
+
+
+def _least_width(wide: Drawing) -> float:
+    return wide.width - wide.plot_width + _LEAST_PLOT_WIDTH
+
+
+def _draw(drawing: Drawing, ax: Axes, size: float) -> Axes:
+    """Draw a forest plot on axes that are already in place."""
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    ax.patch.set_visible(False)
+    _draw_marks(drawing, ax)
+    ax.set_ylim(drawing.axis_y, 0)
+    ax.tick_params(labelsize=size)
+
+    def across(x: float) -> float:
+        """As a share of the width of the axes."""
+        return (x - drawing.left) / drawing.plot_width
+
+    def lettering(text: Text) -> dict:
+        return {
+            "ha": text.align,
+            "va": "center",
+            "fontsize": size,
+            "weight": "bold" if text.bold else "normal",
+            "color": _colour(text.colour),
+            "linespacing": TEXT_LINE - 0.15,
+            "parse_math": False,
+        }
+
+    for rule in drawing.surround:
+        ends = map(across, rule.x)
+        colour = _colour(rule.colour)
+        ax.axhline(rule.y[0], *ends, color=colour, lw=rule.size, clip_on=False, in_layout=False)
+
+    title = drawing.title
+    ax.set_xlabel(title.words, **lettering(title))
+    inches = (drawing.axis_y - title.y) * size / _POINTS_PER_INCH
+    below_axis = ax.transAxes + ScaledTranslation(0, inches, ax.figure.dpi_scale_trans)
+    ax.xaxis.set_label_coords(across(title.x), 0, below_axis)
+
+    # Each line's label is the label of a tick on the y axis.
+    labels = drawing.labels
+    ax.tick_params(axis="y", length=0, pad=(drawing.left - labels[0].x) * size)
+    ax.set_yticks([label.y for label in labels], [label.words for label in labels])
+    for label, drawn in zip(labels, ax.get_yticklabels(), strict=True):
+        drawn.set(**lettering(label))
+
+    # Any other text is tied to the nearest point of the axes, at an offset in points.
+    for text in drawing.texts:
+        if text.words:
+            x = min(max(text.x, drawing.left), drawing.right)
+            y = min(text.y, drawing.axis_y)
+            ax.annotate(
+                text.words,
+                xy=(across(x), y),
+                xycoords=ax.get_yaxis_transform(),
+                xytext=((text.x - x) * size, (y - text.y) * size),
+                textcoords="offset points",
+                annotation_clip=False,
+                **lettering(text),
+            )
+    return ax
+
+
+def _draw_funnel(plot: Funnel, ax: Axes) -> Axes:
+    _draw_marks(plot, ax)
+    ax.set(xlabel=plot.scale.title, ylim=(plot.largest_error, 0), ylabel=plot.error_title)
+    ax.legend(frameon=False, fontsize="small", loc="upper left", handletextpad=0.3)
+    return ax
+
+
+def _draw_marks(plot: Drawing | Funnel, ax: Axes) -> None:
+    """Draw each mark over those before it, and put ticks on the axis of the effect."""
+    for mark in plot.marks:
+        style: dict = {"color": _colour(mark.colour), "label": mark.name, "zorder": 2}
+        if mark.shape == AREA:
+            ax.fill(mark.x, mark.y, linewidth=0, **style)
+        elif mark.shape not in SYMBOLS:
+            ax.plot(mark.x, mark.y, mark.shape, linewidth=mark.size, **style)
+        else:
+            if mark.hollow:
+                style["markerfacecolor"] = plt.rcParams["axes.facecolor"]
+            ax.plot(mark.x, mark.y, mark.shape, markersize=mark.size, clip_on=False, **style)
+    marked = ticks(plot.scale, *plot.limits)
+    ax.set_xticks(list(marked), list(marked.values()))
+    ax.set_xlim(*plot.limits)
+
+
+def _colour(colour: str) -> ColorType:
+    """A colour that shows on the background of the user's style, whether light or dark."""
+    if colour in _OPACITIES:
+        return plt.rcParams["text.color"], _OPACITIES[colour]
+    return colour

@@ -32,11 +32,9 @@ from ..choosing.choice import Choice, choose_comparisons, entries_of, screen
 from ..choosing.entries import Entry, NothingToPool, RowsWait, Why
 from ..choosing.people import Comparison, share_out
 from ..intervals import RELATIVE_RISK, SCALES, Check, Interval, Scale
-from ..overview import Overview, Result, choice_of, overview, pooled_over, subgroups
-from ..plotting.forest import Forest, Funnel
-from ..plotting.layout import place
-from ..plotting.plots import MOST_LINES, forest_of_subgroups
-from ..plotting.svg import forest_svg, funnel_svg
+from ..overview import Overview, Result, choice_of, overview, pooled_over
+from ..plotting.contents import Forest, Funnel, forest_of
+from ..plotting.svg import svg
 from ..checks import design, eggers_test
 from ..result import Egger
 from scipy import sparse
@@ -82,28 +80,27 @@ class Picture:
     @cached_property
     def svg(self) -> bytes:
         """The plot as an SVG, which leaves its text to the viewer's own fonts."""
-        if isinstance(self.plot, Forest):
-            return forest_svg(place(self.plot))
-        return funnel_svg(self.plot)
+        return svg(self.plot)
 
     @property
     def narrow(self) -> bytes | None:
         """A forest plot as an SVG for a phone."""
         if isinstance(self.plot, Forest):
-            return forest_svg(place(self.plot, narrow=True))
+            return svg(self.plot, narrow=True)
         return None
 
     def file(self, suffix: str) -> bytes:
         """The plot as an ``svg`` or ``pdf`` file."""
         if suffix == "svg":
             return self.svg
-        from ..plotting.axes import pdf  # here, since matplotlib's figures are slow to load
+        from ..plotting.plots import pdf  # here, since matplotlib's figures are slow to load
 
         return pdf(self.plot)
 
 
 RANGE_OF_R = (0.1, 0.3, 0.5, 0.7)  # over which likelihood pooling is repeated
 PAPERS_R = 0.3
+MOST_LINES = 300  # of a forest plot
 
 # Columns of the effects table that depend on the population for which it was fitted.
 FITTED_COLUMNS = {*ESTIMATES, *ADDED} - {"study", "arm", "outcome", "outcome_family", "input_row"}
@@ -608,12 +605,12 @@ def _pictures(finding: Finding, categories: Sequence[str]) -> tuple[Picture, ...
     pictures: list[Picture] = []
     for name in categories:
         try:
-            groups = subgroups(finding.result, name)
+            plot = forest_of(finding.result, name)
         except InputError:
             continue  # the contrasts say why
         picture = Picture(
             name=f"{finding.id}-forest-{len(pictures) + 2}",
-            plot=forest_of_subgroups(finding.overview, groups),
+            plot=plot,
             alt=f"Forest plot with a subgroup for each value of {name}.",
             caption=f"The same trials, by {name}. Weights are shares of the whole.",
         )

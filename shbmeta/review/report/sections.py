@@ -27,9 +27,10 @@ from ..choosing.entries import NothingToPool
 from ..choosing.ledger import LEFT_OUT, USED, Ledger, about_columns
 from ..intervals import Check, survival
 from ..overview import choice_of
-from ..plotting.plots import MOST_LINES, forest_of, funnel_of
+from ..plotting.contents import forest_of, funnel_of
 from ..pooling.posterior import TAU_SCALE
 from .analyses import (
+    MOST_LINES,
     TWO_STAGE_MEASURES,
     Analysis,
     Finding,
@@ -226,7 +227,7 @@ def forest_picture(finding: Finding) -> Picture | None:
     scale, trials = finding.overview.scale, len(finding.overview.trials)
     return Picture(
         name=f"{finding.id}-forest",
-        plot=forest_of(finding.overview),
+        plot=forest_of(finding.result),
         alt=f"Forest plot of {trials} comparisons. {scale.name}: {finding.interval}.",
         caption=_CAPTIONS.get(finding.analysis, _TWO_STAGE_CAPTION),
     )
@@ -246,7 +247,7 @@ def _funnel(finding: Finding) -> Picture | None:
         return None
     return Picture(
         name=f"{finding.id}-funnel",
-        plot=funnel_of(finding.overview),
+        plot=funnel_of(finding.result),
         alt=f"Funnel plot about the pooled result of {finding.interval.point}.",
         caption=(
             "Each mark is a comparison, and the blue line is the pooled result. If the trials "

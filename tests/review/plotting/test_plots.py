@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgba
 
 import shbmeta
 from shbmeta import InputError, Study, plots
@@ -303,6 +304,26 @@ def test_hollow_squares_follow_a_notes_code_and_not_its_words(effects):
     table = effects.table
     assert any(hollow(table))
     assert hollow(table.assign(notes="fragile: reworded")) == hollow(table)
+
+
+@pytest.mark.parametrize("style", ["default", "dark_background"])
+@pytest.mark.parametrize("narrow", [False, True])
+def test_a_plot_can_be_read_on_the_background_of_the_users_style(effects, style, narrow):
+    result = shbmeta.pool(effects)
+    with plt.style.context(style):
+        ax, funnel = plots.forest(result, narrow=narrow), plots.funnel(result)
+    paper = to_rgba(ax.figure.get_facecolor())
+
+    def contrast(colour):
+        *light, opacity = to_rgba(colour)
+        return opacity * abs(np.mean(light) - np.mean(paper[:3]))
+
+    texts = [*ax.texts, *ax.get_yticklabels(), *ax.get_xticklabels(), ax.xaxis.label]
+    assert min(contrast(text.get_color()) for text in texts) > 0.6
+    assert contrast(ax.patches[0].get_facecolor()) > 0.6  # the diamond
+    assert min(contrast(line.get_color()) for line in (*ax.lines, *funnel.lines)) > 0.3
+    assert 0.05 < contrast(funnel.patches[0].get_facecolor()) < 0.2
+    assert [to_rgba(square.get_markerfacecolor()) for square in marks(ax, "s")].count(paper) == 3
 
 
 @pytest.mark.parametrize(
