@@ -214,7 +214,7 @@ def show(
     if isinstance(warnings, str):
         warnings = [warnings]
     text_headings = tuple(str(heading).strip() for heading in headings)
-    return Shown(text_headings, tuple(text_rows), notes, tuple(warnings))
+    return Shown(text_headings, tuple(text_rows), notes=notes, warnings=tuple(warnings))
 
 
 def _cell(value: object, digits: int) -> str:

@@ -390,7 +390,7 @@ def notes_cell(notes: Sequence[Message]) -> str:
 
 def notes_from_cells(cell: str, codes: Sequence[str]) -> Iterator[Message]:
     """Undo :func:`notes_cell`. A code outlives its text, and is then worded as its own name."""
-    texts = cell.split(SEPARATOR, len(codes) - 1)
+    texts = cell.split(SEPARATOR, maxsplit=len(codes) - 1)
     for code, text in zip(codes, chain(texts, repeat("")), strict=False):
         yield _note(code, text or code.replace("_", " "))
 

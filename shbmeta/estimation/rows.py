@@ -170,11 +170,14 @@ class EffectRow(Design):
         """The fitted model."""
         if self.is_score:
             return ScoreParameters(
-                self.sigma,
-                self.mu_pre, self.tau_pre,
-                self.mu_con, self.tau_con,
-                self.mu_exp, self.tau_exp,
-            )  # fmt: skip
+                sigma=self.sigma,
+                mu_pre=self.mu_pre,
+                tau_pre=self.tau_pre,
+                mu_con=self.mu_con,
+                tau_con=self.tau_con,
+                mu_exp=self.mu_exp,
+                tau_exp=self.tau_exp,
+            )
         return Parameters(self.alpha, self.rate_base, self.rate_con, self.rate_exp)
 
     def estimate(self, measure: str) -> Estimate:
@@ -253,7 +256,9 @@ def effect_rows(table: pd.DataFrame) -> list[EffectRow]:
 
 def details(table: pd.DataFrame) -> pd.DataFrame:
     """The details of format 2 under their plain names, whichever format the table has."""
-    found = pd.DataFrame(map(cells_of, effect_rows(table)), table.index, list(DETAILS))
+    found = pd.DataFrame(
+        map(cells_of, effect_rows(table)), index=table.index, columns=list(DETAILS)
+    )
     return found.astype(dict.fromkeys(RESULTS, float))
 
 
@@ -364,7 +369,7 @@ def row_labels(rows: Sequence[Design]) -> list[str]:
                     names[key] += f", {part}"
 
     for namesakes in grouped_by(names, names.get):
-        for number, key in enumerate(namesakes, 1):
+        for number, key in enumerate(namesakes, start=1):
             if len(namesakes) > 1:
                 names[key] += f" #{number}"
             if designs[key].made_up:

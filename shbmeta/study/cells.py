@@ -61,7 +61,7 @@ def number(value: object, mark: str = "", whole: bool = False) -> float:
     return values.pop()
 
 
-@lru_cache(4096)
+@lru_cache(maxsize=4096)
 def readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark that can read it."""
     text = text.replace("−", "-")
@@ -73,6 +73,3 @@ def readings(text: str) -> dict[str, float]:
         if re.fullmatch(f"[+-]?({in_thousands}|{plain})", text):
             values[mark] = float(re.sub(separator, "", text).replace(mark, "."))
     return values
-
-
-_readings = readings

@@ -44,7 +44,7 @@ _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # Chinese and Japanese: each character
 _WORD_OR_SIGN = re.compile(rf"[0-9]+(?:\.[0-9]+)?|[{_UNSPACED}]|[^\W\d_{_UNSPACED}]+|\S")
 _JOINING_MARKS = "/&;"
 
-_remembered = lru_cache(4 * MAX_ROWS)  # a table has the same texts over and over
+_remembered = lru_cache(maxsize=4 * MAX_ROWS)  # a table has the same texts over and over
 
 
 @cache

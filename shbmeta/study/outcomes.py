@@ -128,7 +128,7 @@ def mentions_ideation(outcome: str) -> bool:
     return False
 
 
-@lru_cache(MAX_ROWS)
+@lru_cache(maxsize=MAX_ROWS)
 def _meaning_of_name(name: str, measure: str) -> Meaning:
     parts: list[_Part] = []
     unknown: Words = ()
@@ -154,7 +154,7 @@ def _meaning_of_name(name: str, measure: str) -> Meaning:
         suits_the_measure = kind is not None and not is_good_scale
     if not suits_the_measure or (is_good and "joiners" in parts):
         return Meaning()
-    return Meaning(kind, is_good)
+    return Meaning(kind, is_good=is_good)
 
 
 def _phrases(name: str) -> list[_Phrase]:

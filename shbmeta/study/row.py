@@ -26,9 +26,7 @@ from ..wording.phrases import event_kind, parse_threshold
 from ..wording.statements import History, Reading
 from ..wording.windows import LIFETIME, fold, parse_window
 from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, OWN_COLUMN
-from .extra import caveats_on as caveats_on
 from .extra import design_effect_in, filled_cell, sign_of_clusters, yes_or_no
-from .extra import window_caveat as window_caveat
 from .names import SCALES, name_key, tidy
 from .outcomes import (
     Meaning,
@@ -47,12 +45,8 @@ _SCALE_WORDS = "beck|scale|for|suicide|suicidal|ideation|questionnaire|jr|junior
 _A_SCALE_OF_IDEATION = re.compile(rf"(?:{SCALES}|{_SCALE_WORDS}|[ ,])*")
 
 # Most rows of a table share a few windows and baselines, so each wording is parsed once.
-_parse_window = lru_cache(1024)(parse_window)
-_read_baseline = lru_cache(1024)(read_baseline)
-
-
-class UsersOwn(str):
-    """Text in a column that has a name of ours, but that the reader found to be the user's own."""
+_parse_window = lru_cache(maxsize=1024)(parse_window)
+_read_baseline = lru_cache(maxsize=1024)(read_baseline)
 
 
 class _Threshold(NamedTuple):
@@ -261,8 +255,7 @@ class Row:
     def _stated_direction(self) -> bool | None:
         if filled_cell(self.extra, OWN_COLUMN) == "higher_is_better":
             return None
-        cell = filled_cell(self.extra, "higher_is_better")
-        return None if isinstance(cell, UsersOwn) else yes_or_no(cell)
+        return yes_or_no(filled_cell(self.extra, "higher_is_better"))
 
     @property
     def sign(self) -> int:
@@ -327,8 +320,6 @@ class Row:
                 f"{shown(self.outcome)} sounds like a good outcome, but is counted as a bad one, "
                 "as higher_is_better says: blank that cell if it is a slip"
             )
-
-    _optional_warnings = optional_warnings
 
 
 def is_illustrative(provenance: object) -> bool:

@@ -5,7 +5,8 @@ from math import exp
 import pytest
 
 import shbmeta
-from shbmeta.study.names import is_total, name_key
+from shbmeta.review.reading.grid import is_total
+from shbmeta.study.names import name_key
 from tests.paths import DATA
 
 CASES = DATA / "cases"
