@@ -212,8 +212,9 @@ def _names_the_outcome(above: Sequence[str], headings: Sequence[str]) -> bool:
     return False
 
 
-def _is_a_figure(cell: str) -> object:
-    return re.search("[0-9]", cell) and (is_number(cell) or counts_in(cell) or mean_in(cell))
+def _is_a_figure(cell: str) -> bool:
+    has_a_digit = re.search("[0-9]", cell)  # which is quicker to tell
+    return bool(has_a_digit and (is_number(cell) or counts_in(cell) or mean_in(cell)))
 
 
 def _joined(rows: list[list[str]]) -> list[str]:
