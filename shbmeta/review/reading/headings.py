@@ -140,11 +140,6 @@ class Column:
     renamed: bool = False
 
     @property
-    def says(self) -> "Column":
-        """The column itself."""
-        return self
-
-    @property
     def figure(self) -> str:
         """The role without its arm, such as ``events``; empty unless it is an arm's figure."""
         return self.role.removesuffix(f"_{self.arm}") if self.arm else ""

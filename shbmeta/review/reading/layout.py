@@ -15,7 +15,7 @@ from functools import cached_property
 from itertools import chain
 
 from ...errors import InputError, shown
-from ...messages import Level, Message, grouped_by, listed, texts_of
+from ...messages import Level, Message, grouped_by, listed
 from ...study.columns import COLUMNS, near_misses
 from ...study.names import heading_key, key, tidy
 from ...study.outcomes import meaning_of
@@ -34,9 +34,8 @@ from .headings import (
 )
 from .sheets import Sheet
 
-RESULTS = ("events", "mean")
-SIZES = ("n", "analysed", "randomised")
-
+_RESULTS = ("events", "mean")
+_SIZES = ("n", "analysed", "randomised")
 _LABELS = ("study", "author", "trial", "year")  # the vocabulary lists these in order of preference
 _AGES = ("age_min", "age_max", "age_mean", "age_sd")
 # The column of ours that each of these roles could stand for.
@@ -83,16 +82,6 @@ class Layout:
     roles: set[str]  # those that some column plays
     doubts: Mapping[int, str]  # about columns that look as if they matter, by their index
     messages: tuple[Message, ...]  # all that is said of the sheet and its headings
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """What must be mended in the headings."""
-        return texts_of(self.messages, Level.PROBLEM)
-
-    @property
-    def flags(self) -> tuple[str, ...]:
-        """Options that would answer the problems."""
-        return tuple(shlex.join(message.options) for message in self.messages if message.options)
 
 
 def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
@@ -204,7 +193,7 @@ def _with_our_names_first(columns: Sequence[Column]) -> Iterator[Column]:
 
     Only a table that has no results under our names is read for them under other words.
     """
-    has_our_results = any(column.is_our_name for column in _holding(RESULTS, columns))
+    has_our_results = any(column.is_our_name for column in _holding(_RESULTS, columns))
     for column in columns:
         is_another_word = column.role in (*COLUMNS, "time") and not column.is_our_name
         if is_another_word and (has_our_results or not column.figure):
@@ -230,8 +219,8 @@ def _group_of(own: Sequence[Column], unnamed: Sequence[Column]) -> list[Column]:
     group = []
     for arm in ARMS:
         columns = _with_n_settled(_of_arm(arm, own))
-        if not (_holding(SIZES, columns) and _holding(RESULTS, columns)):
-            columns = _with_n_settled(_of_arm(arm, [*own, *_holding(SIZES, unnamed)]))
+        if not (_holding(_SIZES, columns) and _holding(_RESULTS, columns)):
+            columns = _with_n_settled(_of_arm(arm, [*own, *_holding(_SIZES, unnamed)]))
         group += columns
     return group
 
@@ -248,7 +237,7 @@ def _with_n_settled(columns: list[Column]) -> list[Column]:
         # In "Self-harm events n" and "Self-harm events N", "events" is part of the outcome's name.
         if len(others) == 1 and others[0].figure == "events" and others[0].letter == "N":
             return [small, others[0].playing(f"n_{small.arm}")]
-    elif _holding(["n", "analysed"], others) and not _holding(RESULTS, others):
+    elif _holding(["n", "analysed"], others) and not _holding(_RESULTS, others):
         # Our own n_exp is a size, unless it stands beside N_exp.
         beside_our_name = all(other.is_our_name for other in others)
         if beside_our_name or not small.is_our_name:
@@ -337,7 +326,7 @@ def _misspellings(first: Block, placed: Sequence[Column], dialect: Dialect) -> d
     if dialect is not Dialect.OURS:
         for column in placed:
             plain = read_heading(column.meant)  # such as "Control 2 events", which would be lost
-            if plain.figure in RESULTS and len(plain.subject_key) == 1 and plain.subject.isascii():
+            if plain.figure in _RESULTS and len(plain.subject_key) == 1 and plain.subject.isascii():
                 complaints[shown(column.meant)] = (
                     "this seems to be one of several arms, but a row holds one experimental arm "
                     "and one control. Give each pair a row, under the same study."
@@ -391,7 +380,7 @@ def _doubts(columns: Sequence[Column], placed: Sequence[Column], roles: set[str]
 def _about_figures(unused: Sequence[Column]) -> dict[int, str]:
     """Doubts about further sizes or results that are given for both arms."""
     doubts = {}
-    figures = _holding(["n", *RESULTS], unused)
+    figures = _holding(["n", *_RESULTS], unused)
     for pair in grouped_by(figures, lambda column: (column.subject_key, column.figure)):
         first = pair[0]
         is_our_outcome = meaning_of(first.subject, "score").kind is not None
