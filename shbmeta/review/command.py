@@ -11,7 +11,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..version import __version__
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
 _DONE, _NEEDS_THE_USER, _BAD_INPUT, _INTERRUPTED = 0, 1, 2, 130
 _SHIPPED = ("trials", "examples")
-_PAPERS_R = [0.1, 0.3, 0.5]
-_ONE_YEAR = "1 year"
+_PAPERS_RS = [0.1, 0.3, 0.5]
 _OBJECTS_BETWEEN_SEARCHES = 100_000
 
 _CHECK = """Say what becomes of every row and column of a study table: used, left out, or waiting
@@ -45,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parser().parse_args(argv)
         if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of a name
             sys.stdout.reconfigure(errors="backslashreplace")
-        return int(args.run(args))
+        return args.run(args)
     except InputError as error:
         for problem in error.problems:
             print(f"shbmeta: {problem}", file=sys.stderr)
@@ -68,44 +67,36 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     template = commands.add_parser("template", help="write a study table to fill in")
-    _add_output(template, "the sheet (default: studies.xlsx)", Path("studies.xlsx"))
     template.set_defaults(run=_template)
+    _add_output(template, "the sheet (default: studies.xlsx)", "studies.xlsx")
 
     check = commands.add_parser("check", help="show how a table is understood", description=_CHECK)
+    check.set_defaults(run=_check)
     _add_output(check, "also save the table as it was understood (.csv, .tsv or .xlsx)")
     check.add_argument("--all", action="store_true", help="give every row a line in full")
     _add_reading(check)
-    _add_horizon(_add_choosing(check), "pool the window nearest this (default: six months)")
-    check.set_defaults(run=_check)
+    _add_choosing(check)
 
     fit = commands.add_parser("fit", help="print each trial's effects")
+    fit.set_defaults(run=_fit)
     _add_output(fit, "also save them in full (.csv, .tsv or .xlsx)")
     _add_reading(fit)
-    _add_horizon(_add_fitting(fit), "the window of the risks and effects (default: '1 year')")
-    fit.set_defaults(run=_fit)
+    _add_fitting(fit)
 
     report = commands.add_parser(
         "report", help="write a review as one HTML page", description=_REPORT
     )
-    _add_output(report, "the page (default: report.html)", Path("report.html"))
+    report.set_defaults(run=_report)
+    _add_output(report, "the page (default: report.html)", "report.html")
     _add_reading(report)
-    _add_horizon(
-        _add_choosing(report),
-        "give results over this window, from the rows nearest it (default: over one year, from "
-        "the rows nearest six months)",
-    )
+    _add_choosing(report)
     _add_fitting(report)
     _add_reporting(report)
-    report.set_defaults(run=_report)
     return parser
 
 
-def _add_output(command: argparse.ArgumentParser, help: str, default: Path | None = None) -> None:
+def _add_output(command: argparse.ArgumentParser, help: str, default: str | None = None) -> None:
     command.add_argument("-o", "--output", type=Path, default=default, help=help)
-
-
-def _add_horizon(group: argparse._ArgumentGroup, help: str) -> None:
-    group.add_argument("--horizon", metavar="WINDOW", help=help)
 
 
 def _renaming(text: str) -> tuple[str, str]:
@@ -121,6 +112,12 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="TABLE",
         help="a study table (CSV, TSV, xlsx, xls or ods), or the shipped 'trials' or 'examples'",
+    )
+    command.add_argument(
+        "--horizon",
+        metavar="WINDOW",
+        help="give results over this window, and pool the rows nearest it (default: over one "
+        "year, from the rows nearest six months)",
     )
     group = command.add_argument_group("reading the table")
     group.add_argument(
@@ -138,6 +135,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         type=_renaming,
+        default=[],
         metavar="THEIRS=OURS",
         help="say what a heading means, as in 'Trial=study'",
     )
@@ -146,7 +144,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_choosing(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def _add_choosing(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("choosing among a trial's rows")
     group.add_argument(
         "--prefer",
@@ -158,10 +156,9 @@ def _add_choosing(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument(
         "--every-row", action="store_true", help="pool all of an arm's outcomes and windows"
     )
-    return group
 
 
-def _add_fitting(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def _add_fitting(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("fitting Ellis's model")
     group.add_argument(
         "--r", type=float, nargs="+", help="hypothesised correlations (default: 0.1 0.3 0.5)"
@@ -180,7 +177,6 @@ def _add_fitting(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         help="source removes each trial's entry criterion, as Ellis does; enrolled describes "
         "those who took part (default: source)",
     )
-    return group
 
 
 def _add_reporting(command: argparse.ArgumentParser) -> None:
@@ -188,7 +184,6 @@ def _add_reporting(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method",
         choices=["recommended", "likelihood", "gls"],
-        default="recommended",
         help="which relative risk opens the page; gls is the two-stage one (default: recommended)",
     )
     group.add_argument(
@@ -218,48 +213,6 @@ def _add_reporting(command: argparse.ArgumentParser) -> None:
     group.add_argument("--figure-format", choices=["svg", "pdf"], help="(default: svg)")
 
 
-def _print(result: object) -> None:
-    try:
-        print(result, flush=True)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _say_written(path: Path) -> None:
-    print(f"Wrote {path}", file=sys.stderr)
-
-
-def _table(args: argparse.Namespace) -> Path:
-    """The table's file. A file of the user's comes before a shipped table of the same name."""
-    if str(args.table) in _SHIPPED and not args.table.is_file():
-        return Path(__file__).parents[1] / "data" / f"{args.table}.csv"
-    return Path(args.table)
-
-
-def _read(args: argparse.Namespace, rs: list[float]) -> "Studies":
-    from ..estimation.fitting import check_options
-    from .reading.read import read
-
-    horizon = _ONE_YEAR if args.horizon is None else args.horizon
-    check_options(rs, args.replicates, args.seed, args.population, horizon)
-    return read(
-        _table(args),
-        followup=args.followup,
-        outcome=args.outcome,
-        columns=dict(args.columns or ()),
-        skip_incomplete=args.skip_incomplete,
-    )
-
-
-def _effects(args: argparse.Namespace, studies: "Studies", rs: list[float]) -> "Effects":
-    from ..estimation.fitting import fit
-
-    options = {"population": args.population}
-    if args.horizon is not None:  # a horizon that is given also chooses the rows to pool
-        options["horizon"] = args.horizon
-    return fit(studies, rs, args.replicates, args.seed, progress=True, **options)
-
-
 def _template(args: argparse.Namespace) -> int:
     from .reading.saving import write_template
 
@@ -270,20 +223,11 @@ def _template(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> int:
     from .choosing.ledger import check
-    from .reading import saving
+    from .reading.saving import TABLE_SUFFIXES, check_output
 
     if args.output:
-        saving.check_output(args.output, saving.TABLE_SUFFIXES, _table(args))
-    ledger = check(
-        _table(args),
-        followup=args.followup,
-        outcome=args.outcome,
-        columns=dict(args.columns or ()),
-        skip_incomplete=args.skip_incomplete,
-        prefer=args.prefer,
-        horizon=args.horizon,
-        every_row=args.every_row,
-    )
+        check_output(args.output, TABLE_SUFFIXES, _table(args))
+    ledger = check(_table(args), **_reading(args), **_choosing(args))
     if args.output and ledger.questions:
         print(f"shbmeta: {args.output} is not written, since rows wait.", file=sys.stderr)
     elif args.output:
@@ -294,34 +238,33 @@ def _check(args: argparse.Namespace) -> int:
 
 
 def _fit(args: argparse.Namespace) -> int:
-    from .reading import saving
     from .reading.read import is_effects_file
+    from .reading.saving import TABLE_SUFFIXES, check_output
 
     if args.output:
-        saving.check_output(args.output, saving.TABLE_SUFFIXES, args.table, is_effects_file)
-    rs = args.r or _PAPERS_R
+        check_output(args.output, TABLE_SUFFIXES, args.table, is_effects_file)
+    rs = args.r or _PAPERS_RS
     effects = _effects(args, _read(args, rs), rs)
     if args.output:
         effects.save(args.output)
-    _print(effects)
-    if args.output:
         _say_written(args.output)
+    _print(effects)
     return _DONE
 
 
 def _report(args: argparse.Namespace) -> int:
+    from ..estimation.effects import ENROLLED_R
+    from .report.page import check_report, write_report
+
     if args.knapp_hartung and args.model != "random":
         raise InputError("Knapp-Hartung limits are for random effects. Add --model random.")
     if args.figure_format and not args.figures:
         raise InputError("--figure-format is for saved figures. Add --figures with a folder.")
-    from ..estimation.effects import ENROLLED_R
-    from .report.page import check_report, write_report
-
     figure_format = args.figure_format or "svg"
     check_report(args.output, args.table, args.control_risk, args.figures, figure_format)
-    rs = args.r or _PAPERS_R
+    rs = args.r or _PAPERS_RS
     if args.population == "enrolled" and not args.r:
-        rs = [*_PAPERS_R, ENROLLED_R]
+        rs = [*_PAPERS_RS, ENROLLED_R]
     studies = _read(args, rs)
     _refuse_before_fitting(args, studies)
     for notice in studies.notices:
@@ -339,7 +282,7 @@ def _report(args: argparse.Namespace) -> int:
         method=args.method,
         figures=args.figures,
         figure_format=figure_format,
-        prefer=args.prefer or (),
+        prefer=args.prefer,
     )
     _say_written(args.output)
     return _DONE
@@ -358,6 +301,62 @@ def _refuse_before_fitting(args: argparse.Namespace, studies: "Studies") -> None
         for name in studies.table.columns.difference(list(COLUMNS)):
             columns[f"{name}_input" if name in ESTIMATES + ADDED else name] = None
         check_moderators(columns, args.moderators)
-    ledger = check(studies, prefer=args.prefer, horizon=args.horizon, every_row=args.every_row)
+    ledger = check(studies, **_choosing(args))
     if ledger.questions:
         raise InputError(*ledger.questions)
+
+
+def _table(args: argparse.Namespace) -> Path:
+    """The table's file. A file of the user's comes before a shipped table of the same name."""
+    if str(args.table) in _SHIPPED and not args.table.is_file():
+        return Path(__file__).parents[1] / "data" / f"{args.table}.csv"
+    return args.table
+
+
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    """The options of ``read``."""
+    return {
+        "followup": args.followup,
+        "outcome": args.outcome,
+        "columns": dict(args.columns),
+        "skip_incomplete": args.skip_incomplete,
+    }
+
+
+def _choosing(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that choose among a trial's rows."""
+    return {"prefer": args.prefer, "horizon": args.horizon, "every_row": args.every_row}
+
+
+def _read(args: argparse.Namespace, rs: list[float]) -> "Studies":
+    """The table, unless the options of the fit are refused first."""
+    from ..estimation.fitting import check_options
+    from .reading.read import read
+
+    check_options(rs, args.replicates, args.seed, args.population, args.horizon)
+    return read(_table(args), **_reading(args))
+
+
+def _effects(args: argparse.Namespace, studies: "Studies", rs: list[float]) -> "Effects":
+    from ..estimation.fitting import fit
+
+    return fit(
+        studies,
+        rs,
+        args.replicates,
+        args.seed,
+        progress=True,
+        population=args.population,
+        horizon=args.horizon,
+    )
+
+
+def _print(result: object) -> None:
+    try:
+        print(result, flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _say_written(path: Path) -> None:
+    print(f"Wrote {path}", file=sys.stderr)
