@@ -13,6 +13,7 @@ from ..estimation.notes import in_words, notes_on_data
 from ..estimation.rows import EffectRow, effect_rows
 from ..review.pooling.methods import FEW_EVENTS
 from ..review.report.answers import Result, likelihood_ratio, smallest_cell
+from ..study.row import design_of
 from ..study.study import Study
 
 _RESULT = "Result (95% interval)"
@@ -43,7 +44,8 @@ def side_by_side(study: Study, reported: str = "", r: float = 0.3) -> Shown:
     """The result as ``reported``, crude, by the paper's analysis and for those enrolled."""
     if study.measure == "score":
         raise InputError(f"{study.study} reports scores, which have no relative risk. Use fit.")
-    replicates = 1000 if smallest_cell(study) > 0 else 0
+    smallest = smallest_cell(design_of(study, 0))
+    replicates = 1000 if smallest > 0 else 0
     (paper,) = effect_rows(fit(study, r, replicates).table)
     plain = study.replace(
         baseline=None, baseline_events=None, baseline_value=None, baseline_iqr=None
@@ -74,7 +76,7 @@ def side_by_side(study: Study, reported: str = "", r: float = 0.3) -> Shown:
         f"The paper's analysis: {_how(paper)}. Those enrolled: {_how(enrolled)}.",
         f"Inputs: {inputs or 'as given'}.",
     ]
-    if smallest_cell(study) < FEW_EVENTS:
+    if smallest < FEW_EVENTS:
         notes.append(
             f"An arm has under {FEW_EVENTS} with an event, or without: intervals are rough."
         )

@@ -293,8 +293,8 @@ def _refuse_before_fitting(args: argparse.Namespace, studies: "Studies") -> None
     from ..estimation.fitting import fit
     from ..estimation.rows import ADDED, ESTIMATES
     from ..study.columns import COLUMNS
+    from .checks import check_moderators
     from .choosing.ledger import check
-    from .pooling.pool import check_moderators
 
     if args.moderators:
         columns = fit(studies[0], replicates=0).table  # ours, to which the user's own are added

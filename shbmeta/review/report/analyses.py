@@ -1,739 +1,42 @@
-"""The plain pieces from which the page's sections are built: tables, lists and pictures.
+"""The analyses that a report can run, and which of their results lead it.
 
-The analyses that a report can run, and how each is run.
-
-How far a result holds: under other analyses, without each trial, and across sizes of trial.
-
-Whether a result varies with the columns that the user named as moderators.
-
-Which results lead a report: one for each family of outcomes and each kind of figure.
+:func:`leads_of` takes a :class:`Request` and gives a :class:`Finding` for each family of outcomes
+and each kind of figure. What is said of an analysis, whatever the trials, is its :class:`Analysis`.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from functools import cached_property
-from typing import Literal
+from itertools import product
+from typing import NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 
-from ...display import p_value
 from ...errors import InputError
-from ...estimation.effects import ENROLLED_R, Effects
-from ...estimation.regression import Regression, regress
-from ...estimation.rows import ADDED, ESTIMATES, detail_columns, effect_rows, matching_r
-from ...messages import capitalised, counted, grouped_by, listed
+from ...estimation.effects import ENROLLED_R, POPULATIONS, Effects
+from ...estimation.rows import ADDED, ESTIMATES, EffectRow, matching_r
+from ...messages import listed
+from ...model.ages import AGE_AT_RISK
 from ...study.outcomes import BEHAVIOUR, DEATHS, FAMILIES, Kind
 from ...study.studies import Studies
-from ...wording.windows import parse_window
-from ..choosing.choice import Choice, choose_comparisons, entries_of, screen
-from ..choosing.entries import Entry, NothingToPool, RowsWait, Why
-from ..choosing.people import Comparison, share_out
-from ..intervals import RELATIVE_RISK, SCALES, Check, Interval, Scale
-from ..overview import Overview, Result, choice_of, overview, pooled_over
-from ..plotting.contents import Forest, Funnel, forest_of
-from ..plotting.svg import svg
-from ..checks import design, eggers_test
-from ..result import Egger
-from scipy import sparse
-from ..pooling.pool import Pooled, pool
-from ..pooling.posterior import CONVERSIONS
-from ..pooling.recommended import (
-    AbsoluteEffect,
-    RelativeRisk,
-    absolute_effect,
-    doubts_in_reading,
-    from_choice,
-    median_control_risk,
-)
-from ..pooling.usual import RatioOfRates, hedges_g, mantel_haenszel, pool_rates
+from ..checks import moderators_of, tried
+from ..choosing.choice import Choice, Screened, Selection, categories_of, decide, entries_of, screen
+from ..choosing.entries import Entry, NothingToPool, RowsWait
+from ..intervals import RELATIVE_RISK, Check
+from ..pooling.pool import by_likelihood, pool
+from ..pooling.posterior import BETA_SD, TAU_SCALE
+from ..pooling.recommended import control_risks, doubts_in_reading, from_choice
+from ..pooling.usual import as_usual, pool_rates, pool_risks, pool_scores
+from ..reading.records import Why
+from ..result import AbsoluteEffect, Contrasts, Result
 
-
-@dataclass(frozen=True)
-class Table:
-    """A table of text. ``style`` is its class in ``data/report/style.css``."""
-
-    headings: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
-    style: Literal["figures", "checks", "stacked"] = "figures"
-
-
-@dataclass(frozen=True)
-class Listing:
-    """A heading, with the trials that come under it."""
-
-    heading: str
-    entries: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """A plot on the page. ``name`` is that of its file, if figures are saved."""
-
-    name: str
-    plot: Forest | Funnel
-    alt: str
-    caption: str
-
-    @cached_property
-    def svg(self) -> bytes:
-        """The plot as an SVG, which leaves its text to the viewer's own fonts."""
-        return svg(self.plot)
-
-    @property
-    def narrow(self) -> bytes | None:
-        """A forest plot as an SVG for a phone."""
-        if isinstance(self.plot, Forest):
-            return svg(self.plot, narrow=True)
-        return None
-
-    def file(self, suffix: str) -> bytes:
-        """The plot as an ``svg`` or ``pdf`` file."""
-        if suffix == "svg":
-            return self.svg
-        from ..plotting.plots import pdf  # here, since matplotlib's figures are slow to load
-
-        return pdf(self.plot)
-
-
-RANGE_OF_R = (0.1, 0.3, 0.5, 0.7)  # over which likelihood pooling is repeated
 PAPERS_R = 0.3
 MOST_LINES = 300  # of a forest plot
 
 # Columns of the effects table that depend on the population for which it was fitted.
 FITTED_COLUMNS = {*ESTIMATES, *ADDED} - {"study", "arm", "outcome", "outcome_family", "input_row"}
 
-
-class Analysis(StrEnum):
-    """Each value is part of the id of a section, and of the names of its figures."""
-
-    RECOMMENDED = "recommended"
-    LIKELIHOOD = "enrolled"
-    MANTEL_HAENSZEL = "mantel-haenszel"
-    RATES = "rates"
-    HEDGES_G = "g"
-    TWO_STAGE_RR = "rr"
-    TWO_STAGE_D = "d"
-    NEYMAN_RUBIN = "neyman-rubin"
-
-
-TWO_STAGE_MEASURES = {
-    Analysis.TWO_STAGE_RR: "log_rr",
-    Analysis.TWO_STAGE_D: "d",
-    Analysis.NEYMAN_RUBIN: "log_nr_rr",
-}
-
-
-@dataclass(frozen=True)
-class Request:
-    """The trials, and what the user asked of them. The options are those of ``write_report``."""
-
-    source: Studies | Effects
-    method: str = "recommended"
-    horizon: str | None = None  # None unless the user gave one
-    control_risk: float | None = None
-    prefer: tuple[str, ...] = ()
-    every_row: bool = False
-    model: str = "fixed"
-    knapp_hartung: bool = False
-    moderators: tuple[str, ...] = ()
-    r: float | None = None
-
-    @property
-    def effects(self) -> Effects:
-        """The fitted effects, which two-stage and likelihood pooling need."""
-        if not isinstance(self.source, Effects):
-            raise TypeError("These trials were not fitted.")
-        return self.source
-
-    @property
-    def studies(self) -> Studies | None:
-        """The table as it was read, unless only its saved effects are at hand."""
-        return self.source.studies if isinstance(self.source, Effects) else self.source
-
-    @property
-    def horizon_in_words(self) -> str:
-        return self.horizon or "1 year"
-
-    @property
-    def enrolled(self) -> bool:
-        """Whether the two-stage effects describe those enrolled, and not Ellis's population."""
-        return self.effects.population == "enrolled"
-
-    @cached_property
-    def fitted_rs(self) -> list[float]:
-        return sorted(float(r) for r in self.effects.table["r_hyp"].unique())
-
-    @cached_property
-    def two_stage_r(self) -> float:
-        return main_rs(self.effects, self.r)[0]
-
-    @cached_property
-    def likelihood_r(self) -> float:
-        return main_rs(self.effects, self.r)[1]
-
-
-def main_rs(effects: Effects, asked: float | None) -> tuple[float, float]:
-    """The main correlation of two-stage pooling, which must have been fitted, and of likelihood."""
-    fitted = [float(r) for r in effects.table["r_hyp"].unique()]
-    enrolled = effects.population == "enrolled"
-    preferred = [ENROLLED_R, PAPERS_R] if enrolled else [PAPERS_R]
-    if asked is not None:
-        preferred.insert(0, asked)
-    two_stage_r = fitted[0]
-    for wanted in preferred:
-        match = matching_r(wanted, fitted)
-        if match is not None:
-            two_stage_r = match
-            break
-
-    if asked is not None:
-        return two_stage_r, float(asked)
-    if enrolled and len(fitted) == 1:
-        return two_stage_r, fitted[0]
-    return two_stage_r, ENROLLED_R
-
-
-@dataclass(frozen=True, eq=False)
-class Finding:
-    """One analysis of one family of outcomes."""
-
-    family: str
-    analysis: Analysis
-    result: Result
-
-    @property
-    def id(self) -> str:
-        return f"{self.family}-{self.analysis}"
-
-    @cached_property
-    def overview(self) -> Overview:
-        return overview(self.result)
-
-    @property
-    def is_one_trial(self) -> bool:
-        return len(self.overview.studies) == 1
-
-    @property
-    def is_two_stage(self) -> bool:
-        return self.analysis in TWO_STAGE_MEASURES
-
-    @property
-    def interval(self) -> Interval:
-        """The result. One row's is its own, so that no estimate has two intervals."""
-        trials, pooled = self.overview.trials, self.overview.pooled
-        if len(trials) == 1 or pooled is None:
-            return trials[0].interval
-        return pooled
-
-
-def is_converted(finding: Finding, request: Request) -> bool:
-    """Whether the result needed any trial's window to be carried to the horizon."""
-    if finding.analysis in (Analysis.RATES, Analysis.HEDGES_G):
-        return False
-    horizon = parse_window(request.horizon_in_words)
-    trials = [one for one in choice_of(finding.result).comparisons if one.measure != "score"]
-    return not all(math.isclose(trial.years, horizon) for trial in trials)
-
-
-def choose(request: Request, family: str, measure: str) -> Choice:
-    """The comparisons of this family and measure, with those that have no events."""
-    return choose_comparisons(
-        request.source,
-        measure=measure,
-        family=family,
-        horizon=request.horizon,
-        prefer=request.prefer,
-        every_row=request.every_row,
-    )
-
-
-def as_enrolled(table: pd.DataFrame, r: float) -> pd.DataFrame:
-    """The table as likelihood pooling needs it. That uses only counts, so nothing is refitted."""
-    rows = table[table["r_hyp"] == table["r_hyp"].min()].assign(r_hyp=r)
-    for column, detail in detail_columns(table).items():
-        if detail == "population":
-            rows[column] = "enrolled"
-    return rows
-
-
-def pool_effects(
-    request: Request,
-    family: str,
-    analysis: Analysis,
-    r: float | None = None,
-    moderators: tuple[str, ...] = (),
-    unattainable: bool = True,
-) -> Pooled:
-    """Two-stage or likelihood pooling, at its main r unless another is given."""
-    table = request.effects.table
-    if analysis is Analysis.LIKELIHOOD:
-        r = request.likelihood_r if r is None else r
-        table, measure, method = as_enrolled(table, r), "log_rr", "likelihood"
-        model, knapp_hartung = "random", False
-    else:
-        r = request.two_stage_r if r is None else r
-        measure, method = TWO_STAGE_MEASURES[analysis], "gls"
-        model, knapp_hartung = request.model, request.knapp_hartung
-    return pool(
-        table,
-        measure,
-        model,
-        moderators,
-        r=r,
-        family=family,
-        knapp_hartung=knapp_hartung,
-        unattainable=unattainable,
-        method=method,
-        every_row=request.every_row,
-        prefer=request.prefer,
-    )
-
-
-def find(request: Request, family: str, analysis: Analysis) -> Finding:
-    """Run one analysis. It raises ``InputError`` if the rows do not allow it."""
-    result: Result
-    if analysis is Analysis.RECOMMENDED:
-        result = from_choice(choose(request, family, "proportion"), request.horizon)
-        result = replace(result, _categories=_categories(request))
-    elif analysis is Analysis.RATES:
-        result = pool_rates(choose(request, family, "count"))
-    elif analysis is Analysis.MANTEL_HAENSZEL:
-        result = mantel_haenszel(
-            request.source,
-            family=family,
-            horizon=request.horizon,
-            prefer=request.prefer,
-            every_row=request.every_row,
-        )
-    elif analysis is Analysis.HEDGES_G:
-        result = hedges_g(
-            request.source,
-            request.model,
-            request.knapp_hartung,
-            family=family,
-            horizon=request.horizon,
-            prefer=request.prefer,
-            every_row=request.every_row,
-        )
-    else:
-        result = pool_effects(request, family, analysis)
-    return Finding(family, analysis, result)
-
-
-def _categories(request: Request) -> dict[str, list[object]]:
-    """The order of the levels, for each column that has one."""
-    ordered = request.source.table.select_dtypes("category")
-    return {name: list(ordered[name].cat.categories) for name in ordered}
-
-
-LEAST_FOR_A_TEST = 10  # trials, for a test of small-study effects
-_LEAST_FOR_KNAPP_HARTUNG = 3  # trials; with two, its limits are too wide to say anything
-_HIGH_R = 0.8  # people differ more than the cohorts suggest
-_OTHER_MODEL = {"fixed": "random", "random": "fixed"}
-
-
-def checks_of(finding: Finding, request: Request) -> list[Check]:
-    """The result under each other analysis that a careful reader would ask for."""
-    result = finding.result
-    if isinstance(result, RelativeRisk):
-        return _of_recommended(finding, result, request)
-    if isinstance(result, RatioOfRates):
-        return _of_rates(finding, result)
-    if isinstance(result, Pooled):
-        return _of_pooled(finding, result, request)
-    return _of_hedges_g(finding, request)
-
-
-def _tried(label: str, analyse: Callable[[], Interval]) -> Check:
-    try:
-        return Check(label, analyse())
-    except InputError:
-        return Check(label, None)
-
-
-def _usual(finding: Finding, interval: Interval | None) -> Check:
-    if finding.is_one_trial:
-        return Check("the plain ratio of the trial's own risks", interval)
-    return Check("Mantel–Haenszel pooling", interval, "one common effect, no conversion")
-
-
-def _pooled_at(finding: Finding, request: Request, analysis: Analysis, r: float) -> Interval:
-    result = pool_effects(request, finding.family, analysis, r)
-    return Finding(finding.family, analysis, result).interval
-
-
-def _of_recommended(finding: Finding, result: RelativeRisk, request: Request) -> list[Check]:
-    lines = {line.code: line for line in result.sensitivity()._lines}
-    checks = []
-    if is_converted(finding, request):  # otherwise these could not differ from the result
-        checks.append(Check("no conversion", lines["no_conversion"].interval))
-        for conversion in CONVERSIONS:
-            line = lines[conversion.code]
-            checks.append(Check(line.label, line.interval, line.remark, "each conversion alone"))
-    if "prior_scale" in lines:
-        line = lines["prior_scale"]
-        checks.append(Check(line.label, line.interval, "trials may differ more"))
-    usual = lines.get("mantel_haenszel")
-    checks.append(_usual(finding, usual.interval if usual else None))
-    if request.r is not None:
-        r = request.r
-        label = f"likelihood alone at r = {r:g}"
-        checks.append(_tried(label, lambda: _pooled_at(finding, request, Analysis.LIKELIHOOD, r)))
-    return checks
-
-
-def _of_rates(finding: Finding, result: RatioOfRates) -> list[Check]:
-    others = {}
-    if result.without_sds:
-        others[f"more spread between people (r = {_HIGH_R})"] = pool_rates(result.choice, r=_HIGH_R)
-        others[f"less spread (r = {PAPERS_R})"] = pool_rates(result.choice, r=PAPERS_R)
-    if not finding.is_one_trial:
-        others["fixed effects"] = pool_rates(result.choice, model="fixed")
-    if len(finding.overview.studies) >= _LEAST_FOR_KNAPP_HARTUNG:
-        others["Knapp–Hartung limits"] = pool_rates(result.choice, knapp_hartung=True)
-    return [Check(label, overview(other).pooled) for label, other in others.items()]
-
-
-def _of_hedges_g(finding: Finding, request: Request) -> list[Check]:
-    if finding.is_one_trial:
-        return []
-    others = {
-        "fixed effects": replace(request, model="fixed", knapp_hartung=False),
-        "random effects": replace(request, model="random", knapp_hartung=False),
-    }
-    if len(finding.overview.studies) >= _LEAST_FOR_KNAPP_HARTUNG:
-        others["Knapp–Hartung limits"] = replace(request, model="random", knapp_hartung=True)
-    checks = []
-    for label, other in others.items():
-        if (other.model, other.knapp_hartung) != (request.model, request.knapp_hartung):
-            checks.append(Check(label, find(other, finding.family, finding.analysis).interval))
-    return checks
-
-
-def _of_pooled(finding: Finding, result: Pooled, request: Request) -> list[Check]:
-    rs = request.fitted_rs
-    if finding.analysis is Analysis.LIKELIHOOD:
-        rs = list(RANGE_OF_R) if is_converted(finding, request) else []
-    checks = []
-    for r in rs:
-        if not math.isclose(r, result.r):
-            checks.append(_at_r(finding, request, r))
-
-    scale = finding.overview.scale
-    if not finding.is_one_trial:
-        model = _OTHER_MODEL[result.model]
-        refitted = Interval.of_row(scale, result.refit(model).table.iloc[0])
-        checks.append(Check(f"{model} effects", refitted))
-        if (result.rows["flag"] == "r unattainable").any():
-            checks.append(_tried("only the trials that reach r", lambda: _reach(finding, request)))
-    return checks
-
-
-def _at_r(finding: Finding, request: Request, r: float) -> Check:
-    return _tried(f"r = {r:g}", lambda: _pooled_at(finding, request, finding.analysis, r))
-
-
-def _reach(finding: Finding, request: Request) -> Interval:
-    result = pool_effects(request, finding.family, finding.analysis, unattainable=False)
-    return replace(finding, result=result).interval
-
-
-def other_relative_risks(finding: Finding, request: Request) -> list[Check]:
-    """What to set beside a relative risk that leads in place of the recommended one."""
-
-    def by(analysis: Analysis) -> Interval | None:
-        try:
-            return find(request, finding.family, analysis).interval
-        except InputError:
-            return None
-
-    return [
-        Check(
-            "the recommended analysis",
-            by(Analysis.RECOMMENDED),
-            in_a_paper="shbmeta's recommended Bayesian analysis",
-        ),
-        _usual(finding, by(Analysis.MANTEL_HAENSZEL)),
-    ]
-
-
-def without_each(finding: Finding) -> dict[str, Interval]:
-    """The result without each trial in turn, by the same analysis."""
-    result, scale = finding.result, finding.overview.scale
-    found = {}
-    if isinstance(result, RelativeRisk):
-        for row in result.leave_one_out().table.itertuples():
-            found[row.without] = Interval.of_ratios(row.estimate, row.low, row.high)
-    elif isinstance(result, Pooled):
-        for _, row in result.leave_one_out.iterrows():
-            found[row["without"]] = Interval.of_row(scale, row)
-    else:
-        comparisons = choice_of(result).comparisons
-        for study in finding.overview.studies:
-            rest = [comparison for comparison in comparisons if comparison.study != study]
-            found[study] = replace(finding, result=pooled_over(result, rest)).interval
-    return found
-
-
-def _score_estimate(comparison: Comparison, se: float) -> float:
-    """A trial's log ratio, as its score statistic times its standard error if there is no effect.
-
-    With few events the ordinary estimate is skewed, and with an empty arm it rests on the prior.
-    Either would pass for asymmetry in the funnel. This is the remedy of Harbord, Egger and Sterne
-    (2006, Statistics in Medicine 25, 3443-3457).
-    """
-    exp, con = comparison.exp, comparison.con
-    risk = (exp.events + con.events) / (exp.n + con.n)
-    variance = comparison.design_effect * risk * (1 - risk) * (1 / exp.n + 1 / con.n)
-    if variance == 0:  # everyone had an event
-        return 0.0
-    return se * (exp.events / exp.n - con.events / con.n) / math.sqrt(variance)
-
-
-def _is_from_counts(finding: Finding) -> bool:
-    return finding.analysis in (Analysis.RECOMMENDED, Analysis.LIKELIHOOD)
-
-
-def small_study_test(finding: Finding) -> Egger | None:
-    """Regress the trials' effects on their standard errors, as the funnel plot has them."""
-    result, trials = finding.result, finding.overview.trials
-    if isinstance(result, Pooled) and finding.is_two_stage:
-        return result.egger  # it allows for shared controls
-    errors = [trial.se for trial in trials]
-    if _is_from_counts(finding):
-        estimates = list(map(_score_estimate, choice_of(result).comparisons, errors))
-    else:
-        estimates = [trial.interval.estimate for trial in trials]
-    return eggers_test(estimates, sparse.diags_array(np.array(errors) ** 2))
-
-
-def about_small_studies(finding: Finding) -> str:
-    """What a test of small-study effects says, or why none is offered."""
-    trials = len(finding.overview.studies)
-    if trials < LEAST_FOR_A_TEST:
-        return (
-            f"With {counted(trials, 'trial')} the plot says little, and no test is offered. "
-            "That needs at least ten."
-        )
-    test = small_study_test(finding)
-    if test is None:
-        return "No test is offered, since the trials do not differ enough in size and result."
-    name = "Egger's test"
-    if _is_from_counts(finding):
-        name += ", in Harbord's form for few events,"
-    return (
-        f"For these {trials} trials, {name} gives p {p_value(test.p)}. A small p means that small "
-        "trials report different effects from large ones. Publication bias is one cause of that "
-        "among several, and a large p does not rule it out."
-    )
-
-
-_MOST_SUBGROUPS = 10
-_NOT_CAUSAL = "Trials were not randomised to these groups, so a difference need not be causal."
-
-
-@dataclass(frozen=True)
-class Contrasts:
-    """A table of comparisons, if any could be made, and sentences about it."""
-
-    table: Table | None
-    remarks: tuple[str, ...]
-    methods: str = ""  # a sentence for a paper
-
-
-@dataclass(frozen=True)
-class Moderators:
-    """All that the report says about the moderators of one result."""
-
-    question: str
-    contrasts: tuple[Contrasts, ...]
-    pictures: tuple[Picture, ...]
-
-
-def moderators_of(finding: Finding, request: Request) -> Moderators | None:
-    """Compare the subgroups of each category, and regress on the moderators together."""
-    if not request.moderators or len(finding.overview.trials) < 2:
-        return None
-    usable, contrasts = [], []
-    for name in request.moderators:
-        if name in FITTED_COLUMNS and not _takes_fitted_columns(finding, request):
-            remark = (
-                f"The column {name} comes from the two-stage fit, and is a moderator only there."
-            )
-            contrasts.append(Contrasts(None, (remark,)))
-        else:
-            usable.append(name)
-
-    values = _values(finding, request, usable)
-    categories = [name for name in usable if _divides_into_subgroups(values[name])]
-    needs_regression = bool(usable)
-    if isinstance(finding.result, RelativeRisk):
-        contrasts += [_between_subgroups(finding.result, name) for name in categories]
-        needs_regression = len(usable) > 1 or usable != categories
-    if needs_regression:
-        contrasts.append(_regression(finding, request, values))
-
-    names = listed([name.replace("_", " ") for name in request.moderators])
-    pictures = _pictures(finding, categories)
-    return Moderators(f"Does the effect vary with {names}?", tuple(contrasts), pictures)
-
-
-def _takes_fitted_columns(finding: Finding, request: Request) -> bool:
-    """A fitted value describes one population, and cannot explain the effect in another."""
-    return finding.is_two_stage or (finding.analysis is Analysis.LIKELIHOOD and request.enrolled)
-
-
-def _values(finding: Finding, request: Request, names: Sequence[str]) -> pd.DataFrame:
-    """The moderators of the rows that were pooled, by ``input_row``. A blank is missing."""
-    table = request.effects.table
-    table = table[table["r_hyp"] == request.two_stage_r].set_index("input_row", drop=False)
-    values = table.loc[[row.input_row for row in choice_of(finding.result).rows], list(names)]
-    return values.mask(values.astype(object).isin([""])).infer_objects()
-
-
-def _divides_into_subgroups(values: pd.Series) -> bool:
-    most = 2 if pd.api.types.is_numeric_dtype(values) else _MOST_SUBGROUPS
-    return 1 < values.nunique() <= most
-
-
-def _pictures(finding: Finding, categories: Sequence[str]) -> tuple[Picture, ...]:
-    if len(finding.overview.trials) > MOST_LINES:
-        return ()
-    pictures: list[Picture] = []
-    for name in categories:
-        try:
-            plot = forest_of(finding.result, name)
-        except InputError:
-            continue  # the contrasts say why
-        picture = Picture(
-            name=f"{finding.id}-forest-{len(pictures) + 2}",
-            plot=plot,
-            alt=f"Forest plot with a subgroup for each value of {name}.",
-            caption=f"The same trials, by {name}. Weights are shares of the whole.",
-        )
-        pictures.append(picture)
-    return tuple(pictures)
-
-
-def _heading(scale: Scale) -> str:
-    if scale is SCALES["log_rate_ratio"]:
-        return "Ratio of the ratios of rates (95% interval)"
-    if scale.is_ratio:
-        return "Ratio of relative risks (95% interval)"
-    return f"Difference in {scale.name} (95% interval)"
-
-
-def _skipped(error: InputError) -> Contrasts:
-    return Contrasts(None, (f"No comparison can be made: {str(error).rstrip('.')}.",))
-
-
-def _between_subgroups(result: RelativeRisk, name: str) -> Contrasts:
-    try:
-        found = result.subgroups(name)
-    except InputError as error:
-        return _skipped(error)
-    rows, remarks = [], []
-    for contrast in found.contrasts:
-        if contrast.why_not:
-            remarks.append(contrast.sentence)
-        else:
-            interval = Interval.of_ratios(contrast.estimate, contrast.low, contrast.high)
-            rows.append((f"{name}: {contrast.level}, against {contrast.reference}", str(interval)))
-    if not found.contrasts:
-        remarks.append(found.sentence)
-    remarks += [*found.warnings, *found.notes]
-    if not rows:
-        return Contrasts(None, tuple(remarks))
-    table = Table(("Comparison", "Ratio of relative risks (95% credible interval)"), tuple(rows))
-    methods = f"We compared subgroups of {name} by the ratio of their own results."
-    return Contrasts(table, (*remarks, _NOT_CAUSAL), methods)
-
-
-def _regression(finding: Finding, request: Request, values: pd.DataFrame) -> Contrasts:
-    names = tuple(values.columns)
-    analysis, how = finding.analysis, "pooled in the same way"
-    if analysis is Analysis.RECOMMENDED:
-        analysis = Analysis.LIKELIHOOD
-        how = (
-            f"by likelihood with random effects and one conversion, at r = {request.likelihood_r:g}"
-        )
-
-    fit: Regression
-    try:
-        if analysis in (Analysis.HEDGES_G, Analysis.RATES):
-            fit = _regress_comparisons(finding, request, values)
-        else:
-            fit = pool_effects(request, finding.family, analysis, moderators=names)
-    except InputError as error:
-        return _skipped(error)
-
-    scale, rows = finding.overview.scale, []
-    for term, row in fit.table.iloc[1:].iterrows():
-        if term not in fit._incomparable:
-            label = _term_in_words(str(term), values, list(fit.table.index))
-            p = p_value(row["p"]).removeprefix("= ")
-            rows.append((label, Interval.of_row(scale, row).in_detail, p))
-    remarks = []
-    if isinstance(fit, Pooled):
-        remarks += [warning for warning in fit.warnings if warning not in finding.result.warnings]
-    if not rows:
-        return Contrasts(None, tuple(remarks))
-
-    table = Table(("Comparison", _heading(scale), "p"), tuple(rows))
-    remarks.insert(0, f"This is a meta-regression, {how}.")
-    if len(rows) > 1 and not fit._incomparable:
-        remarks.append(f"For all the terms together, p {p_value(fit.p_moderators or 0)}.")
-    incomplete = values.index[values.isna().any(axis=1)]
-    blank = [row.label for row in choice_of(finding.result).rows if row.input_row in incomplete]
-    if blank:
-        remarks.append(f"Left out, with no value of a moderator: {'; '.join(blank)}.")
-    methods = f"We ran a meta-regression on {listed(names)}, {how}."
-    return Contrasts(table, (*remarks, _NOT_CAUSAL), methods)
-
-
-def _regress_comparisons(finding: Finding, request: Request, values: pd.DataFrame) -> Regression:
-    """Least squares on the trials' own estimates. Arms that differ share out their control."""
-    complete = values.dropna()
-
-    def moderators_in(row: Entry) -> tuple[str, ...]:
-        return tuple(str(value) for value in values.loc[row.input_row])
-
-    shares: list[Comparison] = []
-    for comparison in choice_of(finding.result).comparisons:
-        for share in share_out(comparison, moderators_in):
-            if share.rows[0].input_row in complete.index and not share.no_events:
-                shares.append(share)
-    if not shares:
-        raise InputError("no trial has a value of every moderator.")
-
-    trials = overview(pooled_over(finding.result, shares)).trials
-    x = design(complete.loc[[share.rows[0].input_row for share in shares]].reset_index(drop=True))
-    estimates = [trial.interval.estimate for trial in trials]
-    variances = [trial.se**2 for trial in trials]
-    if finding.analysis is Analysis.RATES:
-        return regress(estimates, variances, x, "random")
-    return regress(estimates, variances, x, request.model, request.knapp_hartung)
-
-
-def _term_in_words(term: str, values: pd.DataFrame, terms: Sequence[str]) -> str:
-    """A coefficient's name. A category's reference is the one level that has no coefficient."""
-    for name in values.columns:
-        if term.startswith(f"{name}: "):
-            levels = values.dropna()[name].astype(str).unique()
-            references = [level for level in levels if f"{name}: {level}" not in terms]
-            return f"{term}, against {listed(references, last='or')}"
-    return f"{term}, for each unit more"
-
-
-METHODS = {
-    "recommended": Analysis.RECOMMENDED,
-    "likelihood": Analysis.LIKELIHOOD,
-    "gls": Analysis.TWO_STAGE_RR,
-}
-_MEASURES = ("proportion", "count", "score")  # in the order in which they lead
 _OUTCOMES = {
     Kind.ATTEMPTS: "suicide attempts",
     Kind.SELF_HARM: "self-harm",
@@ -744,156 +47,293 @@ _MOST_NAMES = 3  # of outcomes in a title
 
 
 @dataclass(frozen=True)
-class Lead:
-    """A result that leads, with what a reader needs beside it."""
+class Analysis:
+    """The words for one analysis. :meth:`Finding.worded` fills in their braces."""
 
-    finding: Finding
-    outcome: str  # as a sentence names it
-    absolute: AbsoluteEffect | None  # for a relative risk
-    checks: tuple[Check, ...]
-    moderators: Moderators | None
-    warnings: tuple[str, ...]
+    key: str  # part of the id of its section, and of the names of its figures
+    measure: str  # of the rows that it takes or, in two stages, the effect that it pools
+    name: str  # of its result, as a sentence has it
+    caption: str  # of its forest plot
+    about: str = ""  # what the result describes, and whether it is Ellis's
+    assumes: str = ""
+    methods: str = ""  # for a paper, after "For self-harm,"
+    conversion: str = ""  # follows the methods, if a window was carried to the horizon
+    of_one: str = ""  # and then this for one comparison,
+    of_several: str = ""  # or this for more
+    counting: str = ""  # goes before the outcome's name
+    kind_of_interval: str = "95% confidence interval"
 
-    @property
-    def choice(self) -> Choice:
-        return choice_of(self.finding.result)
 
-    @property
-    def title(self) -> str:
-        return capitalised(self.outcome)
+_FROM_THE_COUNTS = (
+    "we estimated the relative risk over {horizon} among those enrolled from the binomial "
+    "likelihood, with no continuity correction."
+)
+_CONVERTED = (
+    "Risks were converted to {horizon} by an extension of Ellis's (2021) gamma mixture of Poisson "
+    "processes, "
+)
+_PRIOR = f"a normal prior (mean 0, SD {BETA_SD}) on the log relative risk"
+_POSTERIOR = "We report the posterior median and central interval."
 
-    @property
-    def participants(self) -> float:
-        """Everyone in the trials that were pooled, each once. NaN if the file does not say."""
-        return sum(one.exp.n + one.con.n for one in self.choice.comparisons)
+RECOMMENDED = Analysis(
+    key="recommended",
+    measure="proportion",
+    name="relative risk over {horizon}",
+    caption="Each trial's ratio is the result that it would get alone, so it can differ from the "
+    "ratio of its counts. Weights are a guide.",
+    about="This is shbmeta's recommended analysis, not Ellis's. It describes people like those "
+    "enrolled. A credible interval holds the true ratio with 95% probability, given the model and "
+    "its priors.",
+    assumes="If there are several trials, their true effects are taken to vary, by an amount that "
+    "the data and a weak prior settle together.",
+    methods=_FROM_THE_COUNTS,
+    conversion=f"{_CONVERTED}averaging over three assumptions about how much people differ and "
+    "whether their rates fall.",
+    of_one=f"The model was Bayesian, with {_PRIOR}. {_POSTERIOR}",
+    of_several=f"We used a Bayesian random-effects model, with {_PRIOR} and a half-normal prior "
+    f"(scale {TAU_SCALE}) on its SD between trials. {_POSTERIOR}",
+    kind_of_interval="95% credible interval",
+)
+LIKELIHOOD = Analysis(
+    key="enrolled",
+    measure="proportion",
+    name="relative risk over {horizon}",
+    caption="Each trial's ratio is converted, so it can differ from the ratio of its counts. An "
+    "empty arm leaves an interval open at one end. Weights are a guide.",
+    about="This analysis, by likelihood, is shbmeta's and not Ellis's. It describes people like "
+    "those enrolled, and assumes a correlation of r = {r:g} between a person's outcomes in two "
+    "successive years.",
+    assumes="The analysis by likelihood takes each person's rate to be steady.",
+    methods=_FROM_THE_COUNTS,
+    conversion=_CONVERTED + "at a correlation of r = {r:g} between two successive years.",
+    of_one="The interval came from the likelihood ratio.",
+    of_several="Trials were pooled with normal random effects. The interval came from the "
+    "likelihood ratio, with Bartlett's correction for the number of trials.",
+)
+MANTEL_HAENSZEL = Analysis(
+    key="mantel-haenszel",
+    measure="proportion",
+    name="relative risk",
+    caption="Each trial speaks for its own window. One with an empty cell has a half added to each "
+    "cell for its own line, but not for the pooled result.",
+)
+RATES = Analysis(
+    key="rates",
+    measure="count",
+    name="ratio of rates",
+    caption="Each arm's mean number of episodes, and their ratio.",
+    about="This analysis is shbmeta's, not Ellis's. It compares mean numbers of episodes, and not "
+    "the numbers of people who had one.",
+    assumes="A ratio of rates assumes that both arms were followed for the same time.",
+    methods="we took the ratio of the arms' mean counts, giving half an episode to any arm with "
+    "none. An arm's variance came from its SD or, failing that, from a gamma mixture of Poisson "
+    f"counts at a correlation of r = {ENROLLED_R}.",
+    of_several="Log ratios were pooled by inverse variance, with random effects (REML).",
+    counting="episodes of ",
+)
+HEDGES_G = Analysis(
+    key="g",
+    measure="score",
+    name="standardised difference (Hedges' g)",
+    caption="Each arm's mean score, and their standardised difference.",
+    about="Hedges' g is the difference in scores at follow-up over their SD. Positive is better.",
+    methods="we calculated Hedges' g from the scores at follow-up.",
+    of_several="Trials were pooled by inverse variance, with {model}.",
+    counting="scores of ",
+)
 
-    @property
-    def without_events(self) -> list[str]:
-        """The trials, or rows, that say nothing about a ratio because nobody had an event."""
-        names = []
-        for gone in self.choice.left_out:
-            if gone.code is Why.NO_EVENTS:
-                is_partly_used = gone.entry.study in self.finding.overview.studies
-                names.append(gone.entry.label if is_partly_used else gone.entry.study)
-        return list(dict.fromkeys(names))
 
-    @property
-    def prediction(self) -> Interval | None:
-        """The limits for a new trial, unless they only repeat the result's own."""
-        prediction = self.finding.overview.prediction
-        if prediction is None or self.finding.is_one_trial:
-            return None
-        return None if prediction.limits == self.finding.interval.limits else prediction
+def _in_two_stages(key: str, measure: str, name: str, meaning: str) -> Analysis:
+    return Analysis(
+        key=key,
+        measure=measure,
+        name=name,
+        caption="Each row's results as reported, with its fitted effect and bootstrap interval.",
+        about=meaning + " It comes from Ellis's model, with a correlation of r = {r:g} assumed "
+        "between a person's outcomes before and after enrolment.",
+        assumes="Ellis's analysis takes each person's rate to be steady, and counts a lifetime "
+        f"from age {AGE_AT_RISK:g}. It assumes more, as its own section says.",
+        methods=f"we estimated the {name}.",
+    )
+
+
+TWO_STAGE_RR = _in_two_stages(
+    "rr",
+    "log_rr",
+    "relative risk over {horizon} {population}",
+    "This relative risk divides one average risk by another.",
+)
+TWO_STAGE_D = _in_two_stages(
+    "d",
+    "d",
+    "standardised difference (Cohen's d) {population}",
+    "Cohen's d divides the difference between the arms by the SD of a within-person difference, "
+    "so its size need not match that of Hedges' g.",
+)
+NEYMAN_RUBIN = _in_two_stages(
+    "neyman-rubin",
+    "log_nr_rr",
+    "Neyman–Rubin relative risk over {horizon} {population}",
+    "This relative risk averages each person's own ratio of risks.",
+)
+TWO_STAGE = (TWO_STAGE_RR, TWO_STAGE_D, NEYMAN_RUBIN)
+ANALYSES = (RECOMMENDED, LIKELIHOOD, MANTEL_HAENSZEL, RATES, HEDGES_G, *TWO_STAGE)
+METHODS = {"recommended": RECOMMENDED, "likelihood": LIKELIHOOD, "gls": TWO_STAGE_RR}
 
 
 @dataclass(frozen=True)
-class Review:
-    """The results that lead, in order, and warnings about any that could not be had."""
+class Request:
+    """The trials, and what the user asked of them. The options are those of ``write_report``."""
 
-    request: Request
-    leads: tuple[Lead, ...]
-    families: tuple[str, ...]  # of which some row is placed
-    warnings: tuple[str, ...]
+    source: Studies | Effects
+    selection: Selection
+    control_risk: float | None = None
+    method: str = "recommended"
+    model: str = "fixed"
+    knapp_hartung: bool = False
+    moderators: Sequence[str] = ()
+    r: float | None = None
+
+    @property
+    def effects(self) -> Effects:
+        """The fit. ``write_up`` may have none, and runs no analysis that needs one."""
+        return cast(Effects, self.source)
+
+    @property
+    def studies(self) -> Studies | None:
+        """The table as it was read, unless only its saved effects are at hand."""
+        return self.source.studies if isinstance(self.source, Effects) else self.source
+
+    @property
+    def horizon(self) -> str:
+        return str(self.selection.horizon or "1 year")
+
+    @property
+    def enrolled(self) -> bool:
+        """Whether the two-stage effects describe those enrolled, and not Ellis's population."""
+        return self.effects.population == "enrolled"
+
+    @property
+    def model_in_words(self) -> str:
+        if self.model == "fixed":
+            return "fixed effects"
+        if self.knapp_hartung:
+            return "random effects (REML) and Knapp–Hartung limits"
+        return "random effects (REML)"
+
+    @property
+    def main_rows(self) -> list[EffectRow]:
+        """Every row's fit at the main r."""
+        return [row for row in self.effects.fitted_rows if row.r_hyp == self.two_stage_r]
+
+    @cached_property
+    def two_stage_r(self) -> float:
+        return main_rs(self.effects, self.r)[0]
+
+    @property
+    def likelihood_r(self) -> float:
+        return main_rs(self.effects, self.r)[1]
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return entries_of(self.source)[0]
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether each arm's results are known, as they are but in an effects file of format 1."""
+        return all(entry.has_counts for entry in self.entries)
+
+    @cached_property
+    def screened(self) -> Screened:
+        return screen(self.entries, self.selection)
+
+    def choice(self, family: str, measure: str) -> Choice:
+        """The comparisons of this family and measure, with those that have no events."""
+        choice = decide(self.screened, replace(self.selection, family=family), measure).or_refuse()
+        return replace(choice, categories=categories_of(self.source.table))
 
 
-def review_of(request: Request) -> Review:
-    """Run the analyses that lead. If rows wait for a decision, this raises their questions."""
-    entries, _ = entries_of(request.source)
-    placed = screen(entries).analyses
-    families = [family for family in FAMILIES if family in dict(placed)]
-    if all(entry.has_counts for entry in entries):
-        findings, warnings = _from_counts(request, placed)
+def main_rs(effects: Effects, asked: float | None) -> tuple[float, float]:
+    """The main correlation of two-stage pooling, which must have been fitted, and of likelihood."""
+    fitted = effects.table["r_hyp"].unique().tolist()
+    preferred, likelihood_r = [PAPERS_R], ENROLLED_R
+    if effects.population == "enrolled":
+        preferred.insert(0, ENROLLED_R)
+        if len(fitted) == 1:
+            likelihood_r = fitted[0]
+    if asked is not None:
+        likelihood_r = float(asked)
+        preferred.insert(0, likelihood_r)
+    for wanted in preferred:
+        match = matching_r(wanted, fitted)
+        if match is not None:
+            return match, likelihood_r
+    return fitted[0], likelihood_r
+
+
+def leads_of(request: Request) -> tuple[list["Finding"], list[str]]:
+    """The results that lead, in order, and warnings about any that could not be had.
+
+    If rows wait for a decision, this raises their questions.
+    """
+    if request.has_counts:
+        leads, warnings = _from_counts(request)
     else:
-        findings, warnings = _from_effects_alone(request, families)
-
-    leads = []
-    control_risk = request.control_risk
-    for finding in findings:
-        absolute = _absolute(finding, request, control_risk)
-        if absolute is not None:
-            control_risk = None  # a risk that the user gives is that of the first outcome only
-        checks = checks_of(finding, request)
-        if finding.analysis in (Analysis.LIKELIHOOD, Analysis.TWO_STAGE_RR):
-            checks += other_relative_risks(finding, request)
-        lead = Lead(
-            finding=finding,
-            outcome=_outcome_of(finding),
-            absolute=absolute,
-            checks=tuple(checks),
-            moderators=moderators_of(finding, request),
-            warnings=_warnings(finding, absolute, request),
-        )
-        leads.append(lead)
-    return Review(request, tuple(leads), tuple(families), tuple(warnings))
+        leads, warnings = _from_effects_alone(request)
+    for place, lead in enumerate(leads):
+        if lead.absolute:  # a risk that the user gives is that of the first outcome only
+            leads[place] = replace(lead, control_risk=request.control_risk)
+            break
+    return leads, warnings
 
 
-def _warnings(
-    finding: Finding, absolute: AbsoluteEffect | None, request: Request
-) -> tuple[str, ...]:
-    """Those about how its rows were read, then the result's own, then the absolute effect's."""
-    found: list[str] = []
-    if request.studies is not None and not isinstance(finding.result, Pooled):  # it has them
-        found += doubts_in_reading(request.studies, choice_of(finding.result))
-        if not is_converted(finding, request):  # then doubts about the windows do not touch it
-            about_windows = request.studies.account.assumptions
-            found = [doubt for doubt in found if doubt not in about_windows]
-    found += finding.result.warnings
-    for gone in choice_of(finding.result).left_out:  # the ledger cannot know of these
-        if gone.code is Why.UNUSABLE and gone.entry.measure == "proportion":
-            found.append(f"This analysis leaves out {gone.entry.label}: {gone.reason}.")
-    if absolute is not None:
-        found += absolute.warnings
-    return tuple(found)
-
-
-def _from_counts(
-    request: Request, placed: list[tuple[str, str]]
-) -> tuple[list[Finding], list[str]]:
-    wanted = sorted(placed, key=lambda pair: (FAMILIES.index(pair[0]), _MEASURES.index(pair[1])))
-    findings: list[Finding] = []
+def _from_counts(request: Request) -> tuple[list["Finding"], list[str]]:
+    # With no row placed, trying one analysis still brings out any question about the outcomes.
+    placed = request.screened.analyses or [(BEHAVIOUR, RECOMMENDED.measure)]
+    leads: list[Finding] = []
     warnings: list[str] = []
     questions: list[str] = []
-    # With no row placed, trying one analysis still brings out any question about the outcomes.
-    for family, measure in wanted or [(BEHAVIOUR, "proportion")]:
+    for family, analysis in product(FAMILIES, [RECOMMENDED, RATES, HEDGES_G]):
+        if (family, analysis.measure) not in placed:
+            continue
         try:
-            choice = choose(request, family, measure)
+            choice = request.choice(family, analysis.measure)
         except RowsWait as error:
-            if family == DEATHS and findings:  # they are no part of the main results
-                warnings += [f"Deaths by suicide are not pooled: {ask}" for ask in error.problems]
+            if family == DEATHS and leads:  # they are no part of the main results
+                warnings.append(f"Deaths by suicide are not pooled: {error}")
             else:
                 questions += error.problems
             continue
         except NothingToPool:
             continue  # the ledger gives each row's reason
+
+        outcome = _outcome_of(choice)
         if all(comparison.no_events for comparison in choice.comparisons):
-            trials = listed([comparison.label for comparison in choice.comparisons])
-            outcome = _outcome_name(choice)
+            trials = listed(comparison.label for comparison in choice.comparisons)
             warnings.append(f"For {outcome} there is no ratio: nobody in {trials} had an event.")
-        elif measure == "count":
-            findings.append(find(request, family, Analysis.RATES))
-        elif measure == "score":
-            findings.append(find(request, family, Analysis.HEDGES_G))
-        else:
+        elif analysis is RECOMMENDED:
             try:
-                findings.append(find(request, family, METHODS[request.method]))
+                leads.append(find(request, family, METHODS[request.method]))
             except InputError as error:
-                findings.append(find(request, family, Analysis.RECOMMENDED))
+                leads.append(find(request, family, RECOMMENDED))
                 warnings.append(
-                    f"The method {request.method} gives no result for {_outcome_name(choice)}, so "
-                    f"the recommended relative risk leads. The reason: {error}"
+                    f"The method {request.method} gives no result for {outcome}, so the "
+                    f"recommended relative risk leads. The reason: {error}"
                 )
+        else:
+            leads.append(find(request, family, analysis))
     if questions:
         raise RowsWait(*dict.fromkeys(questions))
-    return findings, warnings
+    return leads, warnings
 
 
-def _from_effects_alone(request: Request, families: list[str]) -> tuple[list[Finding], list[str]]:
+def _from_effects_alone(request: Request) -> tuple[list["Finding"], list[str]]:
     """An effects file of format 1 holds no counts, so only two-stage results can lead."""
-    findings = []
-    for family in families:
-        for analysis in (Analysis.TWO_STAGE_RR, Analysis.TWO_STAGE_D):
+    leads = []
+    for family in dict(request.screened.analyses):
+        for analysis in (TWO_STAGE_RR, TWO_STAGE_D):
             try:
-                findings.append(find(request, family, analysis))
+                leads.append(find(request, family, analysis))
             except RowsWait:
                 raise
             except InputError:
@@ -903,67 +343,186 @@ def _from_effects_alone(request: Request, families: list[str]) -> tuple[list[Fin
         "These effects come from a file that does not hold each arm's results, so only Ellis's "
         "analysis can be shown. Refit the study table for the full report."
     )
-    return findings, [warning]
+    return leads, [warning]
 
 
-def _outcome_name(choice: Choice) -> str:
+def find(request: Request, family: str, analysis: Analysis) -> "Finding":
+    """Run one analysis. It raises ``InputError`` if the rows do not allow it."""
+    return Finding(request, family, analysis, _result(request, family, analysis))
+
+
+def _result(request: Request, family: str, analysis: Analysis) -> Result:
+    if analysis in TWO_STAGE:
+        return pool(
+            request.effects.table,
+            analysis.measure,
+            request.model,
+            r=request.two_stage_r,
+            family=family,
+            knapp_hartung=request.knapp_hartung,
+            every_row=request.selection.every_row,
+            prefer=request.selection.prefer,
+        )
+    if not request.has_counts:
+        raise InputError("these effects lack each arm's results. Refit the study table.")
+    choice = request.choice(family, analysis.measure)
+    if analysis is RECOMMENDED:
+        return from_choice(choice, request.horizon)
+    if analysis is LIKELIHOOD:
+        return by_likelihood(choice, request.likelihood_r, request.horizon)
+    if analysis is RATES:
+        return pool_rates(choice)
+    if analysis is HEDGES_G:
+        return pool_scores(choice, request.model, request.knapp_hartung)
+    return pool_risks(choice)
+
+
+class Moderators(NamedTuple):
+    """How a result varies with the columns that the user named, and those that make subgroups."""
+
+    contrasts: Sequence[Contrasts] = ()
+    categories: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One analysis of one family of outcomes, with what a reader needs beside its result."""
+
+    request: Request
+    family: str
+    analysis: Analysis
+    result: Result
+    control_risk: float | None = None  # with none, the median of the control arms is taken
+
+    @property
+    def id(self) -> str:
+        return f"{self.family}-{self.analysis.key}"
+
+    def worded(self, text: str) -> str:
+        """One of the analysis's texts, with the horizon, model, population and r filled in."""
+        request = self.request
+        blanks: dict[str, object] = {"horizon": request.horizon, "model": request.model_in_words}
+        if self.analysis is LIKELIHOOD:
+            blanks["r"] = request.likelihood_r
+        elif self.analysis in TWO_STAGE:
+            blanks["r"] = request.two_stage_r
+            blanks["population"] = POPULATIONS[request.effects.population]
+        return text.format_map(blanks)
+
+    @property
+    def name(self) -> str:
+        """Of the result, such as "relative risk over 1 year"."""
+        return self.worded(self.analysis.name)
+
+    @property
+    def outcome(self) -> str:
+        """What was counted, as a sentence names it."""
+        return self.analysis.counting + _outcome_of(self.result.choice)
+
+    @property
+    def limits(self) -> str:
+        """Such as "95% credible interval 0.59 to 1.05"."""
+        return f"{self.analysis.kind_of_interval} {self.result.interval.limits}"
+
+    @property
+    def prediction(self) -> str:
+        """The limits for a new trial, unless they only repeat the result's own."""
+        result, new = self.result, self.result.for_new_trial
+        if new is None or len(result.studies) == 1 or new.limits == result.interval.limits:
+            return ""
+        return new.limits
+
+    @cached_property
+    def absolute(self) -> AbsoluteEffect | None:
+        """A relative risk per 1,000. A control arm with no events counts towards the median."""
+        request, interval = self.request, self.result.interval
+        if interval.scale is not RELATIVE_RISK or math.isnan(interval.estimate):
+            return None
+        if self.result.two_stage:
+            risks = self._fitted_control_risks()
+        else:
+            comparisons = request.choice(self.family, self.analysis.measure).comparisons
+            risks = control_risks(comparisons, request.horizon)
+        return AbsoluteEffect.of(interval, request.horizon, self.control_risk, risks)
+
+    def _fitted_control_risks(self) -> np.ndarray:
+        """Each trial's control risk at the horizon, in the population of the fit."""
+        entries = [*self.result.choice.rows, *self.left_out(Why.NO_EVENTS)]
+        wanted = {entry.input_row for entry in entries}
+        risks: dict[str, float] = {}
+        for row in self.request.main_rows:
+            if row.input_row in wanted and row.q_con >= 0:
+                risks.setdefault(row.study, row.q_con)
+        return np.array(list(risks.values()))
+
+    def left_out(self, code: Why) -> dict[Entry, str]:
+        """The rows that the result lacks for this cause, each with its reason."""
+        fates = self.result.choice.fates
+        return {entry: fate.reason for entry, fate in fates.items() if fate.code == code}
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those about how its rows were read, then the result's own, then the absolute effect's."""
+        studies, result = self.request.studies, self.result
+        warnings = []
+        if studies is not None and not result.two_stage:  # a two-stage result has its own
+            for doubt in doubts_in_reading(studies, result.choice):
+                # A doubt about the windows does not touch a result that converts none.
+                if result.is_converted or doubt not in studies.account.assumptions:
+                    warnings.append(doubt)
+        warnings += result.warnings
+        for entry, reason in self.left_out(Why.UNUSABLE).items():  # the ledger cannot know of these
+            if entry.measure == "proportion":
+                warnings.append(f"This analysis leaves out {entry.label}: {reason}.")
+        if self.absolute:
+            warnings += self.absolute.warnings
+        return warnings
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        """The result's own variants, and the other relative risks that belong beside it."""
+        r, checks = self.request.r, self.result.variants()
+        if self.analysis is RECOMMENDED and r is not None:
+            checks.append(self._by(LIKELIHOOD, f"likelihood alone at r = {r:g}"))
+        elif self.analysis in (LIKELIHOOD, TWO_STAGE_RR):
+            checks.append(self._by(RECOMMENDED, "shbmeta's recommended Bayesian analysis"))
+            checks.append(as_usual(self.result, self._by(MANTEL_HAENSZEL).interval))
+        return checks
+
+    def _by(self, analysis: Analysis, label: str = "") -> Check:
+        return tried(label, lambda: _result(self.request, self.family, analysis))
+
+    @cached_property
+    def moderators(self) -> Moderators:
+        """A fitted value describes one population, and cannot explain the effect in another."""
+        request = self.request
+        if not request.moderators or len(self.result.lines) < 2:
+            return Moderators()
+        is_of_the_fit = self.result.two_stage or (self.analysis is LIKELIHOOD and request.enrolled)
+        usable, refused = [], []
+        for name in request.moderators:
+            if is_of_the_fit or name not in FITTED_COLUMNS:
+                usable.append(name)
+            else:
+                remark = f"The column {name} is a moderator only in the two stages, which fit it."
+                refused.append(Contrasts([remark]))
+        table = request.effects.table
+        values = table.loc[table["r_hyp"] == request.two_stage_r, usable]
+        contrasts, categories = moderators_of(self.result, values, request.likelihood_r)
+        return Moderators(refused + contrasts, categories)
+
+
+def _outcome_of(choice: Choice) -> str:
     """Our own name for the outcomes that are understood, and the user's for any other."""
-    kinds = {choice.places[row].kind for row in choice.rows}
-    names = [name for kind, name in _OUTCOMES.items() if kind in kinds]
-    own_names = {}
+    kinds, own_names = set(), {}
     for row in choice.rows:
-        if choice.places[row].kind is None and (row.outcome or row.instrument):
-            name = f"“{row.outcome or row.instrument}”"
-            is_turned = row.higher_is_better and row.measure == "proportion"
-            own_names[name.casefold()] = f"not having {name}" if is_turned else name
+        kind, name = choice.places[row].kind, row.outcome or row.instrument
+        kinds.add(kind)
+        if kind is None and name:
+            turned = "not having " if row.higher_is_better and row.measure == "proportion" else ""
+            own_names[name.casefold()] = f"{turned}“{name}”"
+    names = [name for kind, name in _OUTCOMES.items() if kind in kinds]
     names += own_names.values()
-    if not names:
-        return "the outcome"
     if len(names) > _MOST_NAMES:
         return f"outcomes of {choice.family}"
-    return listed(names, last="or")
-
-
-def _outcome_of(finding: Finding) -> str:
-    name = _outcome_name(choice_of(finding.result))
-    if finding.analysis is Analysis.RATES:
-        return f"episodes of {name}"
-    if finding.analysis is Analysis.HEDGES_G:
-        return f"scores of {name}"
-    return name
-
-
-def _absolute(
-    finding: Finding, request: Request, control_risk: float | None
-) -> AbsoluteEffect | None:
-    """The effect per 1,000. A control arm with no events counts towards the median."""
-    if isinstance(finding.result, RelativeRisk):
-        return finding.result.absolute(control_risk)
-    interval = finding.interval
-    if interval.scale is not RELATIVE_RISK or math.isnan(interval.estimate):
-        return None
-
-    source = "the risk given"
-    if control_risk is None:
-        if finding.is_two_stage:
-            risks = _fitted_control_risks(finding, request)
-            control_risk, arms = float(np.median(risks)), len(risks)
-        else:
-            comparisons = choose(request, finding.family, "proportion").comparisons
-            years = parse_window(request.horizon_in_words)
-            control_risk, arms = median_control_risk(comparisons, years), len(comparisons)
-        source = "this trial's risk" if arms == 1 else f"the median of {arms} control arms"
-    estimate, low, high = np.exp([interval.estimate, interval.low, interval.high]).tolist()
-    return absolute_effect((estimate, low, high), control_risk, request.horizon_in_words, source)
-
-
-def _fitted_control_risks(finding: Finding, request: Request) -> list[float]:
-    """Each trial's control risk at the horizon, in the population of the fit."""
-    choice = choice_of(finding.result)
-    wanted = {row.input_row for row in choice.rows}
-    wanted |= {gone.entry.input_row for gone in choice.left_out if gone.code is Why.NO_EVENTS}
-    rows = []
-    for row in effect_rows(request.effects.table):
-        if row.r_hyp == request.two_stage_r and row.input_row in wanted and row.q_con >= 0:
-            rows.append(row)
-    return [trial[0].q_con for trial in grouped_by(rows, lambda row: row.study)]
+    return listed(names, last="or") or "the outcome"

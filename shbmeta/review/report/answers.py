@@ -1,25 +1,73 @@
-"""One trial's crude relative risk, and the words for its estimates and for its fit.
-
-One trial's recommended result beside the paper's, as a table and as a passage to quote.
+"""One trial's recommended result beside the paper's, as a table and as a passage to quote.
 
 This opens every study's chapter. It adds no formula: each result comes from its own function.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...display import Displayed, Shown, figure, show
 from ...errors import InputError
 from ...estimation.effects import ENROLLED_R, Effects, fit_in_words
 from ...estimation.fitting import fit
-from ...estimation.notes import NoteCode, has_no_events, in_words
+from ...estimation.notes import NoteCode, detail_of, has_no_events, in_words
 from ...estimation.rows import EffectRow, effect_rows
+from ...messages import Level
+from ...study.row import Design
 from ...study.study import Study
+from ..choosing.choice import Selection, select
 from ..intervals import Interval
 from ..pooling.methods import FEW_EVENTS
-from ..pooling.pool import pool
-from ..pooling.recommended import relative_risk
+from ..pooling.pool import by_likelihood
+from ..pooling.recommended import control_risks, relative_risk
 from ..pooling.usual import hedges_g, ratio_of_rates
+from ..result import Result as PooledResult
+
+# For each kind of row: the recommended result's names in the table and in a sentence, and its
+# kind of interval.
+_NAMES = {
+    "proportion": ("RR", "the relative risk over one year", "95% credible interval"),
+    "count": ("Ratio of rates", "the ratio of rates", "95% confidence interval"),
+    "score": ("Hedges' g", "Hedges' g", "95% confidence interval"),
+}
+_ANALYSES: dict[str, Callable[[Study], PooledResult]] = {
+    "proportion": relative_risk,
+    "count": ratio_of_rates,
+    "score": hedges_g,
+}
+_BOOTSTRAP = "95% bootstrap interval"
+
+_POPULATIONS = (
+    "The recommended result describes those enrolled, and the paper's the source population."
+)
+_MADE_UP = (
+    "Illustrative inputs. This row has made-up numbers, so its results are not the trial's. Once "
+    "you have entered the real figures, change provenance to 'reported'."
+)
+_EDITED = (
+    "The results entered differ from the published ones, so the authors' line is left out. If they "
+    "are not the trial's, change provenance to 'illustrative'."
+)
+# The table has words of its own for these notes of a fit, or they concern its replicates alone.
+_SAID_ELSEWHERE = (
+    NoteCode.ILLUSTRATIVE,
+    NoteCode.R_FROM_QUARTILES,
+    NoteCode.INTERVALS_TOO_NARROW,
+    NoteCode.REPLICATES_MISSED_R,
+    NoteCode.REPLICATES_MISSED_IQR,
+)
+# These go with the results into a paper.
+_QUOTED = (
+    NoteCode.RECONSTRUCTED,
+    NoteCode.HIGHER_IS_BETTER,
+    NoteCode.DESIGN_EFFECT,
+    NoteCode.BASELINE_AS_CONTROL,
+    NoteCode.BASELINE_RATE,
+    NoteCode.EMPTY_ARM,
+    NoteCode.HALF_EVENT,
+)
 
 
 @dataclass(frozen=True)
@@ -55,24 +103,134 @@ class Result:
         return f"{estimate} ({limits})"
 
 
-def likelihood_ratio(study: Study, horizon: str) -> Result:
-    """The relative risk at the horizon by likelihood, from the row's counts and window alone."""
-    events_exp = study.figures["events_exp"]
-    events_con = study.figures["events_con"]
-    if events_exp + events_con == 0:
-        return Result()
-    counts = Study(
-        "One trial",
-        followup=study.followup,
-        n_exp=study.n_exp,
-        events_exp=events_exp,
-        n_con=study.n_con,
-        events_con=events_con,
-        design_effect=study.design_effect,
-    )
-    effects = fit(counts, ENROLLED_R, replicates=0, population="enrolled", horizon=horizon)
-    logs = pool(effects, "log_rr", method="likelihood").rows.iloc[0]
-    return Result(math.exp(logs["estimate"]), math.exp(logs["ci_low"]), math.exp(logs["ci_high"]))
+@dataclass(frozen=True, repr=False, eq=False)
+class Answers(Displayed):
+    """What :func:`answers` returns. It displays as a table."""
+
+    study: Study
+    effects: Effects  # the paper's analysis
+    _pooled: PooledResult | None  # the recommended one, unless neither arm has an event
+    _reported: str
+    _edited: bool
+
+    @property
+    def recommended(self) -> Result:
+        """The relative risk over one year; for counts the ratio of rates, and for scores g."""
+        if self._pooled is None:
+            return Result()
+        interval = self._pooled.interval
+        if interval.scale.is_ratio:
+            return Result(*interval.ratios)
+        return Result(interval.estimate, interval.low, interval.high, is_ratio=False)
+
+    @property
+    def paper(self) -> Result:
+        """The paper's relative risk, or its d if the row is of scores."""
+        row = self._row
+        if row.is_score:
+            return self._d
+        if row.no_events:  # the two half events would give a ratio, but it means nothing
+            return Result()
+        return Result(row.rr, row.rr_low, row.rr_high)
+
+    @cached_property
+    def _row(self) -> EffectRow:
+        return effect_rows(self.effects.table)[0]
+
+    @property
+    def _d(self) -> Result:
+        row = self._row
+        return Result(row.d, row.d_low, row.d_high, is_ratio=False)
+
+    def summary(self) -> Shown:
+        """A line for each analysis, with warnings above and assumptions beneath."""
+        row, pooled = self._row, self._pooled
+        name, risk = "Recommended", math.nan
+        if pooled is not None and row.measure == "proportion":
+            name = "Recommended, over 1 year"
+            (risk,) = control_risks(pooled.choice.comparisons, pooled.horizon)
+        lines = [_line(name, f"{_NAMES[row.measure][0]} {self.recommended}", risk)]
+        if not row.is_score:
+            risk = row.q_con if self.paper.exists else math.nan
+            lines.append(_line("The paper's, over 1 year", f"RR {self.paper}", risk))
+        if row.is_score or self.paper.exists:
+            lines.append(_line("The paper's d", str(self._d)))
+        if row.measure == "proportion":
+            crude, risk = crude_ratio_of(self.study), row.events_con / row.n_con
+            lines.append(_line(f"Crude, over {row.followup}", f"RR {crude}", risk))
+        if self._reported and not self._edited:
+            lines.append(_line("The trial's authors", self._reported))
+
+        notes = [_POPULATIONS]
+        if pooled is not None and row.measure == "count":
+            notes += pooled.notes
+        assumed = [f"the fit is {fit_in_words(row)}"]
+        for note in row.notes:
+            if note.level is Level.NOTE and note.code not in _SAID_ELSEWHERE:
+                assumed.append(in_words(note.text))
+        notes.append(f"In the paper's analysis, {'; '.join(assumed)}.")
+        if self._edited:
+            notes.append(_EDITED)
+        return show(lines, *notes, warnings=self._warnings())
+
+    def _warnings(self) -> list[str]:
+        row = self._row
+        warnings = [_MADE_UP] if row.made_up else []
+        if self._pooled is None:
+            return [*warnings, "Neither arm has an event, so the arms cannot be compared."]
+        warnings += [*self._pooled.warnings, *_doubts_about(row)]
+        if smallest_cell(row) < FEW_EVENTS:
+            warnings.append(
+                f"An arm has fewer than {FEW_EVENTS} with an event, or without one, so the "
+                "intervals are rough."
+            )
+        for note in row.notes:
+            if note.level is Level.WARNING:
+                warnings.append(f"In the paper's analysis, {in_words(detail_of(note))}.")
+        return warnings
+
+    @property
+    def sentence(self) -> str:
+        """Both results with their intervals, worded for a paper."""
+        row = self._row
+        text = _what_was_seen(row)
+        if row.made_up:
+            text = f"Illustrative: made-up numbers, not a trial's result. {text}"
+        if row.no_events:
+            return f"{text} With no events, no effect could be estimated."
+
+        _, name, kind_of_interval = _NAMES[row.measure]
+        text += f" Among those enrolled, {name} was {self.recommended.in_words(kind_of_interval)}."
+        if row.has_note(NoteCode.EMPTY_ARM):
+            text += " With no events in one arm, that estimate rests mostly on assumptions."
+        elif row.measure == "count" and math.isnan(row.sd_exp + row.sd_con):
+            text += " That interval rests on an assumed spread of the counts."
+
+        results = f"a d of {self._d.in_words(_BOOTSTRAP)}"
+        if not row.is_score:
+            ratio = self.paper.in_words(_BOOTSTRAP)
+            results = f"a one-year relative risk of {ratio} and a d of {self._d}"
+        if row.status == "no_solution":
+            text += " Ellis's model could not be fitted."
+        else:
+            text += (
+                f" For the source population, at a correlation of {figure(row.r, 2)}, Ellis's "
+                f"method gave {results}."
+            )
+        sentences = [text, *_doubts_about(row)]
+        assumed = [in_words(note.text) for note in row.notes if note.code in _QUOTED]
+        if assumed:
+            sentences.append(f"Notes: {'; '.join(assumed)}.")
+        return " ".join(sentences)
+
+
+def answers_for(study: Study, published: Study | None, reported: str, r: float) -> Answers:
+    """One trial's recommended result beside the paper's, each with its 95% interval."""
+    effects, pooled = fit(study, r), None
+    if not has_no_events(study):  # the table has its own warning for a made-up row
+        pooled = _ANALYSES[study.measure](study.replace(provenance=None))
+    edited = published is not None and _results(study) != _results(published)
+    return Answers(study, effects, pooled, reported, edited)
 
 
 def crude_ratio_of(study: Study) -> Result:
@@ -82,239 +240,44 @@ def crude_ratio_of(study: Study) -> Result:
     return likelihood_ratio(study, study.followup)
 
 
-_POPULATIONS = (
-    "The recommended result describes those enrolled, and the paper's the source population."
-)
-_MADE_UP = (
-    "Illustrative inputs. This row has made-up numbers, so its results are not the trial's. Once "
-    "you have entered the real figures, change provenance to 'reported'."
-)
-_EDITED = (
-    "The results entered differ from the published ones, so the authors' line is left out. If they "
-    "are not the trial's, change provenance to 'illustrative'."
-)
-# The table has words of its own for these notes of a fit, or they concern its replicates alone.
-_SAID_ELSEWHERE = (
-    NoteCode.ILLUSTRATIVE,
-    NoteCode.R_FROM_QUARTILES,
-    NoteCode.INTERVALS_TOO_NARROW,
-    NoteCode.REPLICATES_MISSED_R,
-    NoteCode.REPLICATES_MISSED_IQR,
-)
-# These go with the results into a paper.
-_QUOTED = (
-    NoteCode.RECONSTRUCTED,
-    NoteCode.HIGHER_IS_BETTER,
-    NoteCode.DESIGN_EFFECT,
-    NoteCode.BASELINE_AS_CONTROL,
-    NoteCode.BASELINE_RATE,
-    NoteCode.EMPTY_ARM,
-    NoteCode.HALF_EVENT,
-)
+def likelihood_ratio(study: Study, horizon: str) -> Result:
+    """The relative risk at the horizon by likelihood, from the row's counts and window alone."""
+    if has_no_events(study):
+        return Result()
+    counts = Study(
+        "One trial",
+        followup=study.followup,
+        n_exp=study.n_exp,
+        events_exp=study.figures["events_exp"],
+        n_con=study.n_con,
+        events_con=study.figures["events_con"],
+        design_effect=study.design_effect,
+    )
+    choice = select(counts, Selection(), "proportion")
+    return Result(*by_likelihood(choice, ENROLLED_R, horizon).interval.ratios)
 
 
-@dataclass(frozen=True)
-class _Recommended:
-    """The result that a report of this one row would lead with."""
+def smallest_cell(row: Design) -> float:
+    """The smallest cell of the trial's two-by-two table or, for counts, its smaller total.
 
-    short_name: str  # as in a table's cell
-    name: str  # as in a sentence
-    result: Result
-    kind_of_interval: str = "95% confidence interval"
-    caveat: str = ""  # a sentence that must go wherever the result is quoted
-    control_risk: float = math.nan
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    For scores it is NaN.
+    """
+    exp, con = row.exp, row.con
+    if row.measure == "count":
+        return min(exp.n * exp.mean, con.n * con.mean)
+    return min(exp.events, exp.n - exp.events, con.events, con.n - con.events)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Answers(Displayed):
-    """What :func:`answers` returns. It displays as a table."""
-
-    study: Study
-    effects: Effects  # the paper's analysis
-    _recommended: _Recommended
-    _crude: Result | None  # only a row of proportions has one
-    _reported: str
-    _edited: bool
-
-    @property
-    def recommended(self) -> Result:
-        """The relative risk over one year; for counts the ratio of rates, and for scores g."""
-        return self._recommended.result
-
-    @property
-    def paper(self) -> Result:
-        """The paper's relative risk, or its d if the row is of scores."""
-        if self.study.measure == "score":
-            return self._d
-        if self._row.no_events:  # the two half events would give a ratio, but it means nothing
-            return Result()
-        return Result(self._row.rr, self._row.rr_low, self._row.rr_high)
-
-    @property
-    def _row(self) -> EffectRow:
-        return effect_rows(self.effects.table)[0]
-
-    @property
-    def _d(self) -> Result:
-        return Result(self._row.d, self._row.d_low, self._row.d_high, is_ratio=False)
-
-    def summary(self) -> Shown:
-        """A line for each analysis, with warnings above and assumptions beneath."""
-        study, recommended = self.study, self._recommended
-        name = "Recommended, over 1 year" if study.measure == "proportion" else "Recommended"
-        result = f"{recommended.short_name} {recommended.result}"
-        lines = [_line(name, result, recommended.control_risk), *self._paper_lines()]
-        if self._crude is not None:
-            risk = study.figures["events_con"] / study.n_con
-            lines.append(_line(f"Crude, over {study.followup}", f"RR {self._crude}", risk))
-        if self._reported and not self._edited:
-            lines.append(_line("The trial's authors", self._reported))
-
-        notes = [_POPULATIONS, *recommended.notes, _about_the_fit(self._row)]
-        if self._edited:
-            notes.append(_EDITED)
-        return show(lines, *notes, warnings=self._warnings())
-
-    def _paper_lines(self) -> list[dict[str, str]]:
-        if self.study.measure == "score":
-            return [_line("The paper's", f"d {self._d}")]
-        name = "The paper's, over 1 year"
-        if not self.paper.exists:
-            return [_line(name, f"RR {self.paper}")]
-        return [
-            _line(name, f"RR {self.paper}", self._row.q_con),
-            _line("The paper's d", str(self._d)),
-        ]
-
-    def _warnings(self) -> list[str]:
-        row = self._row
-        warnings = [_MADE_UP] if self.study.illustrative else []
-        if row.no_events:
-            return [*warnings, "Neither arm has an event, so the arms cannot be compared."]
-
-        warnings += self._recommended.warnings
-        if row.has_note(NoteCode.INTERVALS_TOO_NARROW):
-            warnings.append(
-                "The paper's intervals are too narrow, because the bootstrap fails when an arm has "
-                "no events."
-            )
-        elif self.study.measure != "score" and smallest_cell(self.study) < FEW_EVENTS:
-            warnings.append(
-                f"An arm has fewer than {FEW_EVENTS} with an event, or without one, so the "
-                "intervals are rough."
-            )
-        if row.is_fragile or row.status == "r_unattainable":
-            warnings.append(f"The paper's fit is {fit_in_words(row)}, so do not rely on its d.")
-        for note in row.notes:
-            if note.is_warning:
-                warnings.append(f"In the paper's analysis, {in_words(note.detail)}.")
-        return warnings
-
-    @property
-    def sentence(self) -> str:
-        """Both results with their intervals, worded for a paper."""
-        sentences = [_what_was_seen(self.study)]
-        if self.study.illustrative:
-            sentences.insert(0, "Illustrative: made-up numbers, not a trial's result.")
-        if self._row.no_events:
-            sentences.append("With no events, no effect could be estimated.")
-            return " ".join(sentences)
-
-        recommended = self._recommended
-        value = recommended.result.in_words(recommended.kind_of_interval)
-        sentences.append(f"Among those enrolled, {recommended.name} was {value}.")
-        if recommended.caveat:
-            sentences.append(recommended.caveat)
-        sentences.append(self._paper_sentence())
-
-        assumed = [in_words(note.text) for note in self._row.notes if note.code in _QUOTED]
-        if assumed:
-            sentences.append(f"Notes: {'; '.join(assumed)}.")
-        return " ".join(sentences)
-
-    def _paper_sentence(self) -> str:
-        row = self._row
-        if row.status == "no_solution":
-            return "Ellis's model could not be fitted."
-        results = f"a d of {self._d.in_words('95% bootstrap interval')}"
-        if self.study.measure != "score":
-            ratio = self.paper.in_words("95% bootstrap interval")
-            results = f"a one-year relative risk of {ratio} and a d of {self._d}"
-        sentence = (
-            f"For the source population, at a correlation of {figure(row.r, 2)}, Ellis's method "
-            f"gave {results}."
+def _doubts_about(row: EffectRow) -> list[str]:
+    """What must go with the paper's result, in the table and in the passage alike."""
+    doubts = []
+    if row.has_note(NoteCode.INTERVALS_TOO_NARROW):
+        doubts.append(
+            "The bootstrap fails when an arm has no events, so its intervals are too narrow."
         )
-        if row.status == "r_unattainable":
-            sentence += f" That is a fallback fit, because {row.r_hyp:g} could not be reached."
-        if row.is_fragile:
-            sentence += " That fit is fragile."
-        if row.has_note(NoteCode.INTERVALS_TOO_NARROW):
-            sentence += " Its intervals are too narrow, because one arm had no events."
-        return sentence
-
-
-def answers_for(
-    study: Study, published: Study | None = None, reported: str = "", r: float = 0.3
-) -> Answers:
-    """One trial's recommended result beside the paper's, each with its 95% interval."""
-    crude = crude_ratio_of(study) if study.measure == "proportion" else None
-    edited = published is not None and _results(study) != _results(published)
-    return Answers(study, fit(study, r), _recommend(study), crude, reported, edited)
-
-
-def _recommend(study: Study) -> _Recommended:
-    row = study.replace(provenance=None)  # the table has its own warning for a made-up row
-    if study.measure == "score":
-        return _for_scores(row)
-    if study.measure == "count":
-        return _for_counts(row)
-    return _for_proportions(row)
-
-
-def _for_scores(study: Study) -> _Recommended:
-    g = hedges_g(study)
-    line = g.table.iloc[0]
-    result = Result(line["estimate"], line["ci_low"], line["ci_high"], is_ratio=False)
-    return _Recommended("Hedges' g", "Hedges' g", result, warnings=g.warnings)
-
-
-def _for_counts(study: Study) -> _Recommended:
-    if has_no_events(study):
-        return _Recommended("Ratio of rates", "the ratio of rates", Result())
-    rates = ratio_of_rates(study)
-    caveat = ""
-    if 0 in (study.figures["mean_exp"], study.figures["mean_con"]):
-        caveat = "With no events in one arm, that estimate rests on half an event."
-    elif study.sd_exp is None or study.sd_con is None:
-        caveat = "That interval rests on an assumed spread of the counts."
-    return _Recommended(
-        "Ratio of rates",
-        "the ratio of rates",
-        Result(rates.estimate, rates.low, rates.high),
-        caveat=caveat,
-        notes=rates.notes,
-        warnings=rates.warnings,
-    )
-
-
-def _for_proportions(study: Study) -> _Recommended:
-    if has_no_events(study):
-        return _Recommended("RR", "the relative risk", Result())
-    risks = relative_risk(study)
-    caveat = ""
-    if 0 in (study.figures["events_exp"], study.figures["events_con"]):
-        caveat = "With no events in one arm, that estimate rests mostly on the prior."
-    return _Recommended(
-        "RR",
-        "the relative risk over one year",
-        Result(risks.estimate, risks.low, risks.high),
-        kind_of_interval="95% credible interval",
-        caveat=caveat,
-        control_risk=risks.absolute().control_risk,
-        warnings=risks.warnings,
-    )
+    if row.is_fragile or row.status == "r_unattainable":
+        doubts.append(f"Ellis's fit is {fit_in_words(row)}, so its d is not to be relied on.")
+    return doubts
 
 
 def _results(study: Study) -> tuple[object, ...]:
@@ -324,15 +287,6 @@ def _results(study: Study) -> tuple[object, ...]:
     return (study.outcome, study.followup, experimental, control)
 
 
-def smallest_cell(study: Study) -> float:
-    """The smallest cell of the trial's two-by-two table or, for counts, its smaller total."""
-    figures = study.figures
-    if study.measure == "count":
-        return min(study.n_exp * figures["mean_exp"], study.n_con * figures["mean_con"])
-    events_exp, events_con = figures["events_exp"], figures["events_con"]
-    return min(events_exp, study.n_exp - events_exp, events_con, study.n_con - events_con)
-
-
 def _line(analysis: str, result: str, control_risk: float = math.nan) -> dict[str, str]:
     cells = {"Analysis": analysis, "Result (95% interval)": result}
     if not math.isnan(control_risk):
@@ -340,30 +294,20 @@ def _line(analysis: str, result: str, control_risk: float = math.nan) -> dict[st
     return cells
 
 
-def _about_the_fit(row: EffectRow) -> str:
-    texts = [f"the fit is {fit_in_words(row)}"]
-    for note in row.notes:
-        if not note.is_warning and note.code not in _SAID_ELSEWHERE:
-            texts.append(in_words(note.text))
-    return f"In the paper's analysis, {'; '.join(texts)}."
-
-
-def _what_was_seen(study: Study) -> str:
+def _what_was_seen(row: Design) -> str:
     """A sentence that gives each arm's result as the analyses took it."""
-    figures = study.figures
     outcome = ""
-    if study.outcome and not study.higher_is_better:  # turned counts are not of the outcome named
-        outcome = f" ({study.outcome})"
-    if study.measure == "proportion":
+    if row.outcome and not row.higher_is_better:  # turned counts are not of the outcome named
+        outcome = f" ({row.outcome})"
+    if row.measure == "proportion":
         return (
-            f"In {study.study}, {figures['events_exp']:,} of {study.n_exp:,} in the experimental "
-            f"arm and {figures['events_con']:,} of {study.n_con:,} controls had an event{outcome} "
-            f"within {study.followup}."
+            f"In {row.study}, {row.exp} in the experimental arm and {row.con} controls had an "
+            f"event{outcome} within {row.followup}."
         )
-    what = f"number of events{outcome} in {study.followup}"
-    if study.measure == "score":
+    what = f"number of events{outcome} in {row.followup}"
+    if row.measure == "score":
         what = f"score{outcome}"
     return (
-        f"In {study.study}, the mean {what} was {figures['mean_exp']:g} among {study.n_exp:,} in "
-        f"the experimental arm and {figures['mean_con']:g} among {study.n_con:,} controls."
+        f"In {row.study}, the mean {what} was {row.mean_exp:g} among {row.n_exp:,.0f} in the "
+        f"experimental arm and {row.mean_con:g} among {row.n_con:,.0f} controls."
     )

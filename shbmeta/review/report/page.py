@@ -1,8 +1,6 @@
-"""The whole report: its sections as values, and the HTML that the templates make of them.
+"""A review as one self-contained HTML page, and the words that a paper needs.
 
-A review as one self-contained HTML page, and the words that a paper needs.
-
-This module checks the options and writes the files. ``reporting`` does the analyses and the words.
+This module checks the options, fills the templates of ``data/report`` and writes the files.
 """
 
 import base64
@@ -10,8 +8,6 @@ import numbers
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -20,152 +16,39 @@ from ...errors import InputError, shown
 from ...estimation.effects import Effects
 from ...estimation.fitting import check_options
 from ...estimation.regression import check_model
-from ...estimation.rows import effect_rows
 from ...study.outcomes import FAMILIES
-from ...study.studies import Source
+from ...study.studies import Source, Studies
 from ...version import __version__
-from ..choosing.choice import Names, as_names
-from ..choosing.ledger import check
-from ..pooling.pool import check_moderators
-from ..reading import saving
+from ..checks import check_moderators
+from ..choosing.choice import Names, Selection
 from ..reading.read import read
-from .analyses import METHODS, PAPERS_R, Analysis, Listing, Picture, Request, review_of
+from ..reading.saving import check_output, write_whole
+from .analyses import ANALYSES, METHODS, PAPERS_R, Request, leads_of
 from .paper import WriteUp, write_up_of
 from .sections import (
-    AssumptionsSection,
-    LeadSection,
-    RowsSection,
-    TwoStageSection,
+    Picture,
     assumptions_section,
     grouped,
-    plain,
+    lead_section,
+    pictures_in,
     rows_section,
-    section_of,
     two_stage_section,
 )
 
-
-@dataclass(frozen=True)
-class Page:
-    """All that the templates are given."""
-
-    source: str  # the name of the user's file, if there is one
-    version: str
-    warnings: tuple[str, ...]
-    sections: tuple[LeadSection, ...]
-    write_up: WriteUp
-    rows: RowsSection
-    assumptions: AssumptionsSection
-    two_stage: TwoStageSection
-
-    @property
-    def pictures(self) -> list[Picture]:
-        found = []
-        for section in self.sections:
-            found += section.pictures
-        return found + self.two_stage.pictures
-
-
-def page_of(request: Request) -> Page:
-    """Run every analysis, and put each result into words."""
-    effects = request.effects
-    review = review_of(request)
-    ledger = check(effects, prefer=request.prefer, every_row=request.every_row)
-    warnings = review.warnings
-    if not review.leads:
-        warnings = ("No row could be pooled. The reasons are below.", *warnings)
-
-    notes = grouped(effects)
-    everywhere, two_stage_only = _listings(notes[False]), _listings(notes[True])
-    return Page(
-        source=effects.source.name if effects.source else "",
-        version=__version__,
-        warnings=warnings,
-        sections=tuple(section_of(lead, review) for lead in review.leads),
-        write_up=write_up_of(review),
-        rows=rows_section(review, ledger),
-        assumptions=assumptions_section(review, everywhere),
-        two_stage=two_stage_section(review, two_stage_only),
-    )
-
-
-def _listings(notes: dict[str, list[str]]) -> list[Listing]:
-    """Trials that are only named share a line. Those with something to say get one each."""
-    listings = []
-    for heading, entries in notes.items():
-        if not any(": " in entry for entry in entries):
-            entries = ["; ".join(entries)]
-        listings.append(Listing(heading, tuple(entries)))
-    return listings
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("shbmeta", "data/report"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["plain"] = plain
-    environment.filters["base64"] = lambda contents: base64.b64encode(contents).decode()
-    return environment
-
-
-def html_of(page: Page) -> str:
-    """The page as one file that needs no other. Every text is escaped."""
-    return _templates().get_template("page.html").render(page=page).lstrip()
-
-
 SUFFIXES = (".html", ".htm")
 _FIGURE_FORMATS = ("svg", "pdf")
-_FIGURE_NAME = rf"({'|'.join(FAMILIES)})-({'|'.join(Analysis)})-(forest(-\d+)?|funnel)"
+_KEYS = "|".join(analysis.key for analysis in ANALYSES)
+_FIGURE_NAME = rf"({'|'.join(FAMILIES)})-({_KEYS})-(forest(-\d+)?|funnel)"
 _LARGEST_REPORT = 200_000_000  # in bytes
 
-
-def _is_report(path: Path) -> bool:
-    with path.open("rb") as file:
-        page = file.read(_LARGEST_REPORT)
-    return b"<title>Meta-analysis report</title>" in page[:300] and b"using shbmeta" in page
-
-
-def _is_figure(path: Path) -> bool:
-    return bool(re.search(rb"<dc:title>shbmeta</dc:title>|/Creator \(shbmeta\)", path.read_bytes()))
-
-
-def _check_control_risk(control_risk: float | None) -> None:
-    if control_risk is None:
-        return
-    if not (isinstance(control_risk, numbers.Real) and 0 < control_risk < 1):
-        raise InputError(
-            f"control risk: {shown(control_risk)} is out of range. Give a share between 0 and 1, "
-            "such as 0.1 for 10%."
-        )
-
-
-def check_report(
-    path: Path,
-    source: Path | None,
-    control_risk: float | None = None,
-    figures: str | os.PathLike | None = None,
-    figure_format: str = "svg",
-) -> None:
-    """Refuse, before any work is done, these options or outputs of :func:`write_report`."""
-    _check_control_risk(control_risk)
-    if figure_format not in _FIGURE_FORMATS:
-        raise InputError(f"figure format: {shown(figure_format)} is unknown. Use 'svg' or 'pdf'.")
-    saving.check_output(path, SUFFIXES, source, _is_report)
-    if figures is None:
-        return
-
-    folder = Path(figures)
-    usable = folder.is_dir() if os.path.lexists(folder) else folder.parent.is_dir()
-    if not usable or folder.resolve() == path.resolve():
-        raise InputError(f"{folder}: no figures can go there. Name a folder in one that exists.")
-    for old in folder.glob(f"*.{figure_format}"):
-        if re.fullmatch(_FIGURE_NAME, old.stem):
-            saving.check_output(old, [old.suffix], source, _is_figure)
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("shbmeta", "data/report"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+_TEMPLATES.filters["base64"] = lambda contents: base64.b64encode(contents).decode()
 
 
 def write_report(
@@ -236,49 +119,29 @@ def write_report(
     path = Path(path)
     check_report(path, effects.source, control_risk, figures, figure_format)
     check_model(model, knapp_hartung)
-    check_options([PAPERS_R if r is None else r], 0, 0, effects.population, effects.horizon)
-    if method is None:
-        method = "recommended"
-    if method not in METHODS:
+    if r is not None:
+        check_options([r], 0, 0, effects.population, None)
+    if method not in (None, *METHODS):
         raise InputError(
             f"method: {shown(method)} is unknown. Use 'recommended', 'likelihood' or 'gls'."
         )
 
+    selection = Selection.of(prefer=prefer, horizon=_horizon_given_to(effects), every_row=every_row)
     request = Request(
-        source=effects,
-        method=method,
-        horizon=_horizon_given_to(effects),
-        control_risk=control_risk,
-        prefer=as_names(prefer),
-        every_row=every_row,
+        effects,
+        selection,
+        control_risk,
+        method=method or "recommended",
         model=model,
         knapp_hartung=knapp_hartung,
-        moderators=tuple(check_moderators(effects.table, moderators)),
+        moderators=check_moderators(effects.table, moderators),
         r=r,
     )
-    page = page_of(request)
-    # In a locale that is not UTF-8, a file's name or an option can hold bytes that are not decoded.
-    contents = html_of(page).encode(errors="surrogateescape").decode(errors="replace").encode()
+    page, pictures = _page(request)
     if figures is not None:
-        _save_figures(page.pictures, Path(figures), figure_format)
-    saving.write_whole(path, contents)
-
-
-def _horizon_given_to(effects: Effects) -> str | None:
-    first_row = effect_rows(effects.table.iloc[:1])[0]
-    return first_row.horizon if first_row.horizon_given else None
-
-
-def _save_figures(pictures: Sequence[Picture], folder: Path, suffix: str) -> None:
-    files = {folder / f"{picture.name}.{suffix}": picture.file(suffix) for picture in pictures}
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: it cannot be made ({error.strerror}). Choose another place."
-        ) from None
-    for target, contents in files.items():
-        saving.write_whole(target, contents)
+        _save_figures(pictures, Path(figures), figure_format)
+    # In a locale that is not UTF-8, a file's name or an option can hold bytes that are not decoded.
+    write_whole(path, page.encode(errors="surrogateescape").decode(errors="replace").encode())
 
 
 def write_up(
@@ -312,13 +175,100 @@ def write_up(
     'RR 0.79 (0.59 to 0.995)'
     """
     _check_control_risk(control_risk)
-    if horizon is not None:
-        check_options([PAPERS_R], 0, 0, "enrolled", horizon)
     source = studies if isinstance(studies, Effects) else read(studies)
-    if horizon is None and isinstance(source, Effects):
+    if horizon is None:
         horizon = _horizon_given_to(source)
-    request = Request(source, horizon=horizon, control_risk=control_risk, prefer=as_names(prefer))
-    review = review_of(request)
-    if not review.leads:
+    check_options(PAPERS_R, 0, 0, "enrolled", horizon)
+    request = Request(source, Selection.of(prefer=prefer, horizon=horizon), control_risk)
+    leads, warnings = leads_of(request)
+    if not leads:
         raise InputError("no row can be pooled. shbmeta.check gives the reason for each.")
-    return write_up_of(review)
+    return write_up_of(request, leads, warnings)
+
+
+def _horizon_given_to(source: Studies | Effects) -> str | None:
+    if isinstance(source, Effects) and source.fitted_rows[0].horizon_given:
+        return source.horizon
+    return None
+
+
+def _page(request: Request) -> tuple[str, list[Picture]]:
+    """The page as HTML that needs no other file, with every text escaped; and its plots."""
+    leads, warnings = leads_of(request)
+    words = write_up_of(request, leads, warnings)
+    notes = grouped(request.effects)
+    results = [lead_section(lead, leads) for lead in leads]
+    appendices = [
+        rows_section(request, leads, words.warnings),
+        assumptions_section(request, leads, words.warnings, notes[False]),
+        two_stage_section(request, leads, notes[True]),
+    ]
+    page = _TEMPLATES.get_template("page.html").render(
+        source=request.effects.source,
+        version=__version__,
+        warnings=warnings,
+        results=results,
+        write_up=words,
+        appendices=appendices,
+    )
+    return page.lstrip(), pictures_in(results + appendices)
+
+
+def _save_figures(pictures: Sequence[Picture], folder: Path, suffix: str) -> None:
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: it cannot be made ({error.strerror}). Choose another place."
+        ) from None
+    for picture in pictures:
+        contents = picture.wide
+        if suffix == "pdf":
+            from ..plotting.plots import pdf  # here, since matplotlib's figures are slow to load
+
+            contents = pdf(picture.plot)
+        write_whole(folder / f"{picture.name}.{suffix}", contents)
+
+
+def check_report(
+    path: Path,
+    source: Path | None,
+    control_risk: float | None = None,
+    figures: str | os.PathLike | None = None,
+    figure_format: str = "svg",
+) -> None:
+    """Refuse, before any work is done, these options or outputs of :func:`write_report`."""
+    _check_control_risk(control_risk)
+    if figure_format not in _FIGURE_FORMATS:
+        raise InputError(f"figure format: {shown(figure_format)} is unknown. Use 'svg' or 'pdf'.")
+    check_output(path, SUFFIXES, source, _is_report)
+    if figures is None:
+        return
+
+    folder = Path(figures)
+    usable = folder.is_dir() if os.path.lexists(folder) else folder.parent.is_dir()
+    if not usable or folder.resolve() == path.resolve():
+        raise InputError(f"{folder}: no figures can go there. Name a folder in one that exists.")
+    for old in folder.glob(f"*.{figure_format}"):
+        if re.fullmatch(_FIGURE_NAME, old.stem):
+            check_output(old, [old.suffix], source, _is_figure)
+
+
+def _check_control_risk(control_risk: float | None) -> None:
+    if control_risk is None:
+        return
+    if not (isinstance(control_risk, numbers.Real) and 0 < control_risk < 1):
+        raise InputError(
+            f"control risk: {shown(control_risk)} is out of range. Give a share between 0 and 1, "
+            "such as 0.1 for 10%."
+        )
+
+
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        page = file.read(_LARGEST_REPORT)
+    return b"<title>Meta-analysis report</title>" in page[:300] and b"using shbmeta" in page
+
+
+def _is_figure(path: Path) -> bool:
+    return bool(re.search(rb"<dc:title>shbmeta</dc:title>|/Creator \(shbmeta\)", path.read_bytes()))

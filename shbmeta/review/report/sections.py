@@ -1,75 +1,413 @@
-"""The rows' notes, turned about: each assumption once, with the trials that it touches.
+"""The sections of the page, as plain values that ``data/report/section.html`` lays out.
 
-The section of the page for one result that leads.
-
-The sections of the page that account for the user's table: its rows, and what was assumed.
-
-The section of the page for Ellis's analysis: each trial's effects, and their pooling.
+There is one for each result that leads, then the user's rows, what was assumed, and Ellis's
+analysis. Each is a :class:`Section`, and may hold others.
 """
 
 import math
 import re
 import tomllib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import resources
+from typing import Literal
 
-from ...display import figure
+from ...display import Shown, figure, show, with_limits
 from ...errors import InputError
-from ...estimation.effects import Effects, assumed_in_reading
-from ...estimation.notes import Note, in_words
-from ...estimation.rows import EffectRow, distinct_rs, effect_rows, row_labels
-from ...messages import capitalised, counted, grouped_by, listed
-from ...model.ages import AGE_AT_RISK
+from ...estimation.effects import POPULATIONS, Effects, assumed_in_reading
+from ...estimation.notes import detail_of, in_words
+from ...estimation.rows import distinct_rs, row_labels
+from ...messages import Message, capitalised, listed
 from ...study.outcomes import DEATHS
-from ...wording.windows import parse_window
-from ..choosing.entries import NothingToPool
-from ..choosing.ledger import LEFT_OUT, USED, Ledger, about_columns
-from ..intervals import Check, survival
-from ..overview import choice_of
-from ..plotting.contents import forest_of, funnel_of
-from ..pooling.posterior import TAU_SCALE
+from ...study.row import Arm
+from ...study.studies import LEFT_OUT, USED
+from ..checks import about_small_studies, without_each
+from ..choosing.ledger import check
+from ..intervals import SCALES, Check, supported_range, survival
+from ..plotting.contents import Forest, Funnel, forest_of, funnel_of
+from ..plotting.svg import svg
+from ..reading.records import Why
+from ..result import FEW_TRIALS, about_excluded, about_outcomes
 from .analyses import (
-    MOST_LINES,
-    TWO_STAGE_MEASURES,
+    MANTEL_HAENSZEL,
+    METHODS,
+    NEYMAN_RUBIN,
+    RECOMMENDED,
+    TWO_STAGE,
+    TWO_STAGE_D,
     Analysis,
     Finding,
-    Lead,
-    Listing,
-    Moderators,
-    Picture,
     Request,
-    Review,
-    Table,
-    about_small_studies,
-    checks_of,
     find,
-    is_converted,
-    moderators_of,
-    without_each,
 )
-from .paper import (
-    Opening,
-    evidence_of,
-    kind_of_interval,
-    measure_of,
-    opening_of,
-    population_of,
-    two_stage_methods,
-)
+from .paper import about_empty_side, change_per_1000, evidence_of, statement, two_stage_methods
+
+_MOST_LINES = 300  # of a forest plot, and of trials left out in turn
+_LEAST_TO_COMPARE = 3  # trials, for a funnel plot or for leaving each out
+_MOST_REASONS = 6  # beyond these, and beyond so many names for each, the ledger has the rest
+_MOST_NAMES = 10
 
 _FILE = resources.files("shbmeta") / "data" / "assumptions.toml"
-_SECTIONS = tomllib.loads(_FILE.read_text("utf-8"))
-_CODES_BY_HEADING: dict[str, list[str]] = _SECTIONS["everywhere"] | _SECTIONS["two-stage"]
+_HEADINGS = tomllib.loads(_FILE.read_text("utf-8"))
+_CODES_BY_HEADING: dict[str, list[str]] = _HEADINGS["everywhere"] | _HEADINGS["two-stage"]
+
+# For each population, the title of Ellis's analysis and its first sentences.
+_INTRODUCTIONS = {
+    "source": (
+        "Ellis's analysis",
+        "Ellis's method describes the source population: everyone from whom a trial recruited, "
+        "before its entry criterion was applied. That is another question than the effect among "
+        "those enrolled, so the answers can differ.",
+    ),
+    "enrolled": (
+        "Ellis's analysis, for those enrolled",
+        "These effects come from Ellis's model, but describe those enrolled. That change is "
+        "shbmeta's.",
+    ),
+}
+_THE_MODEL = (
+    "The correlation r says how strongly a person's outcome in one period goes with their outcome "
+    "in the next. Trials do not report it, so it is assumed. The model takes events to follow a "
+    "gamma mixture of Poisson processes. It takes scores to be lognormal, and their intervals are "
+    "corrected for bias."
+)
+_STATUSES = {
+    "ok": "exact",
+    "r_unattainable": "r not reached",
+    "r_from_data": "r from the data",
+    "no_solution": "none found",
+}
+
+Listing = Mapping[str, Sequence[str]]  # headings, each with the trials that come under it
 
 
-@dataclass(frozen=True)
-class _Mention:
-    """One note on one study row at one r, as it is listed under its heading."""
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A plot on the page. ``name`` is that of its file, if figures are saved."""
 
-    label: str
-    r: float
-    detail: str
+    name: str
+    plot: Forest | Funnel
+    alt: str
+    caption: str
+
+    @cached_property
+    def wide(self) -> bytes:
+        """The plot as an SVG, which leaves its text to the viewer's own fonts."""
+        return svg(self.plot)
+
+    @cached_property
+    def narrow(self) -> bytes | None:
+        """A forest plot as an SVG for a phone."""
+        return svg(self.plot, narrow=True) if isinstance(self.plot, Forest) else None
+
+
+@dataclass
+class Section:
+    """A part of the page. It shows whichever of these it has, in this order."""
+
+    id: str = ""
+    title: str = ""
+    kind: Literal["main", "part", "folded", "unfolded"] = "part"  # how the title is set
+    headline: Sequence[tuple[str, str, str]] = ()  # each a name, a figure and the words after it
+    text: Sequence[str] = ()  # the sentences of one paragraph
+    beside: Mapping[str, str] = field(default_factory=dict)  # sentences, by the id they link to
+    warnings: Sequence[str] = ()
+    table: Shown | None = None
+    style: Literal["figures", "checks", "stacked"] = "figures"  # the table's, in style.css
+    bullets: Sequence[str] = ()
+    listing: Listing = field(default_factory=dict)
+    picture: Picture | None = None
+    aside: Sequence[str] = ()  # a paragraph in smaller type
+    parts: list["Section"] = field(default_factory=list)
+
+
+def pictures_in(sections: Iterable[Section]) -> list[Picture]:
+    """Every plot in these sections and in their parts."""
+    pictures = []
+    for section in sections:
+        if section.picture:
+            pictures.append(section.picture)
+        pictures += pictures_in(section.parts)
+    return pictures
+
+
+# A result that leads
+
+
+def lead_section(lead: Finding, leads: Sequence[Finding]) -> Section:
+    """The result, then what could change it, and then its diagnostics."""
+    result = lead.result
+    forest = Section(picture=_forest(lead), aside=_asides(lead))
+    parts = [_opening(lead, leads), forest, *_tests_of(lead, lead.checks)]
+    if len(result.studies) >= _LEAST_TO_COMPARE:
+        funnel = Picture(
+            f"{lead.id}-funnel",
+            funnel_of(result),
+            alt=f"Funnel plot about the pooled result of {result.interval.point}.",
+            caption="Each mark is a comparison, and the blue line is the pooled result. If the "
+            "trials shared one true effect, 95% would lie in the shaded funnel.",
+        )
+        title, text = "Do small trials differ from large ones?", [about_small_studies(result)]
+        parts.append(
+            Section(f"{lead.id}-small-studies", title, "folded", text=text, picture=funnel)
+        )
+    usual = _usual_forest(lead)
+    if usual:
+        title = "The usual forest plot, by Mantel–Haenszel"
+        parts.append(Section(f"{lead.id}-usual", title, "folded", picture=usual))
+    return Section(lead.id, parts=parts)
+
+
+def _opening(lead: Finding, leads: Sequence[Finding]) -> Section:
+    """What a reader who reads nothing else should know."""
+    result, effect = lead.result, lead.absolute
+    headline = [(capitalised(lead.name), result.interval.point, f"({lead.limits})")]
+    text = [f"This rests on {evidence_of(lead)}.", *about_empty_side(lead)]
+    text.append(supported_range(result.interval))
+    if lead.prediction:
+        text.append(f"In a new trial, the true value could lie from {lead.prediction}.")
+    if effect and effect.control_risk:
+        headline.append(("Absolute effect", *change_per_1000(effect)))
+        text.append(
+            f"If {effect.people(1000 * effect.control_risk)} in 1,000 would have an event under "
+            f"control ({effect.source}), {effect.people(1000 * effect.risk)} would with the "
+            "intervention."
+        )
+    empty = [entry.label for entry in lead.left_out(Why.NO_EVENTS)]
+    if empty:
+        text.append(f"There were no events in {listed(empty)}, which says nothing about a ratio.")
+
+    # A family's first result lacks its trials of counts or scores, so it names them.
+    first, *others = [other for other in leads if other.family == lead.family]
+    beside = {}
+    if lead is first:
+        beside = {other.id: statement(other) for other in others}
+
+    warnings = list(lead.warnings)
+    if len(result.lines) > _MOST_LINES:
+        warnings.append(
+            f"Beyond {_MOST_LINES} comparisons there is no forest plot, and trials are not left "
+            "out in turn."
+        )
+    title = capitalised(lead.outcome)
+    return Section(f"{lead.id}-summary", title, "main", headline, text, beside, warnings)
+
+
+def _asides(lead: Finding) -> list[str]:
+    """What the result describes and rests on, so that its table of checks can be read."""
+    asides = [lead.worded(lead.analysis.about)]
+    if lead.analysis is RECOMMENDED:
+        horizon = lead.request.horizon
+        if lead.result.is_converted:
+            asides.append(f"Follow-up is converted to {horizon} in three ways, which are averaged.")
+        else:
+            asides.append(f"Follow-up lasted {horizon}, so nothing is converted.")
+        if 1 < len(lead.result.studies) <= FEW_TRIALS:
+            asides.append(
+                "With so few trials, the spread between them rests mostly on the prior. If they "
+                "differ greatly, the interval is too narrow."
+            )
+    return asides + about_outcomes(lead.result)
+
+
+def _forest(finding: Finding) -> Picture | None:
+    """One comparison needs no forest plot, and a page cannot hold very many."""
+    result, lines = finding.result, len(finding.result.lines)
+    if not 1 < lines <= _MOST_LINES:
+        return None
+    alt = f"Forest plot of {lines} comparisons. {result.scale.name}: {result.interval}."
+    return Picture(f"{finding.id}-forest", forest_of(result), alt, finding.analysis.caption)
+
+
+def _usual_forest(lead: Finding) -> Picture | None:
+    if lead.analysis not in METHODS.values():
+        return None
+    try:
+        return _forest(find(lead.request, lead.family, MANTEL_HAENSZEL))
+    except InputError:
+        return None
+
+
+def _tests_of(finding: Finding, checks: Sequence[Check]) -> list[Section]:
+    """The result under other analyses, by its moderators, and without each trial in turn."""
+    result = finding.result
+    heading = f"{result.scale.heading} (95% interval)"
+    parts = []
+    if checks:
+        rows = [("The main result", str(result.interval))]
+        for one in checks:
+            label = f"With {one.label}: {one.remark}".removesuffix(": ")
+            rows.append((label, str(one.interval or "cannot be computed")))
+        section = Section(
+            f"{finding.id}-checks",
+            "What could change the answer",
+            text=survival(result.interval, checks),
+            table=Shown(("Analysis", heading), tuple(rows)),
+            style="checks",
+        )
+        parts.append(section)
+    if finding.moderators.contrasts:
+        parts.append(_moderators(finding))
+    if len(result.studies) >= _LEAST_TO_COMPARE and len(result.lines) <= _MOST_LINES:
+        rows = [(study, str(interval)) for study, interval in without_each(result).items()]
+        title, table = "Leaving out one trial at a time", Shown(("Without", heading), tuple(rows))
+        parts.append(Section(f"{finding.id}-without-each", title, "folded", table=table))
+    return parts
+
+
+def _moderators(finding: Finding) -> Section:
+    """A table for each comparison that can be made, and a forest plot for each category."""
+    result = finding.result
+    tables: list[Section] = []
+    plots: list[Section] = []
+    for contrasts in finding.moderators.contrasts:
+        if contrasts.rows:
+            tables.append(Section(table=Shown(contrasts.headings, tuple(contrasts.rows))))
+        tables.append(Section(text=list(map(plain, contrasts.remarks))))
+    for name in finding.moderators.categories:
+        if len(result.lines) > _MOST_LINES:
+            break
+        try:
+            plot = forest_of(result, name)
+        except InputError:
+            continue  # the contrasts say why
+        picture = Picture(
+            f"{finding.id}-forest-{len(plots) + 2}",
+            plot,
+            alt=f"Forest plot with a subgroup for each value of {name}.",
+            caption=f"The same trials, by {name}. Weights are shares of the whole.",
+        )
+        plots.append(Section(picture=picture))
+    title = f"Does the effect vary with {listed(finding.request.moderators)}?".replace("_", " ")
+    return Section(f"{finding.id}-moderators", title, parts=tables + plots)
+
+
+# The user's table
+
+
+def rows_section(request: Request, leads: Sequence[Finding], warned: Sequence[str]) -> Section:
+    """The ledger that ``shbmeta check`` prints, beneath a short account of what was left out.
+
+    What has been ``warned`` of beside a result is not said again.
+    """
+    selection = request.selection
+    ledger = check(request.effects, prefer=selection.prefer, every_row=selection.every_row)
+    lines = ledger.table.query("part == 'row'")
+    text = [f"Rows used: {sum(lines['status'] == USED):,} of {len(lines):,}."]
+    if any(lead.family == DEATHS != leads[0].family for lead in leads):
+        text.append("Deaths by suicide are left out of every result but their own.")
+
+    left_out = {}
+    by_reason = lines[lines["status"] == LEFT_OUT].groupby("reason", sort=False)
+    for reason, rows in sorted(by_reason, key=lambda pair: -len(pair[1]))[:_MOST_REASONS]:
+        names = [f"{row.study} (row {row.number})".strip() for row in rows.itertuples()]
+        left_out[f"Left out: {reason}"] = [listed(names, _MOST_NAMES)]
+
+    shown = ledger.summary(every_line=True, next_step=False)
+    parts = []
+    if left_out:
+        parts.append(Section("left-out", listing=left_out))
+    parts.append(_fold("ledger", "The ledger: what became of every row", shown))
+    columns = ledger.table.query("part == 'column'")[["heading", "reason"]]
+    if len(columns):
+        table = show(columns.set_axis(["Column", "As what, or why"], axis="columns"))
+        parts.append(_fold("columns", "What became of every column", table))
+    if request.has_counts:
+        title = "The results and entry criteria, as they were read"
+        parts.append(_fold("as-read", title, _as_read(request)))
+    warnings = [warning for warning in shown.warnings if warning not in warned]
+    title = "The rows of your table"
+    return Section("rows", title, "main", text=text, warnings=warnings, parts=parts)
+
+
+def _fold(id: str, title: str, table: Shown) -> Section:
+    return Section(id, title, "folded", table=table, style="stacked")
+
+
+def _as_read(request: Request) -> Shown:
+    rows, lines = request.main_rows, []
+    for label, row in zip(row_labels(rows), rows, strict=True):
+        arms = _arm_as_read(row.exp), _arm_as_read(row.con)
+        lines.append((label, row.outcome, row.followup, *arms, row.criterion or "none"))
+    headings = ("Study", "Outcome", "Window", "Intervention", "Control", "Entry criterion")
+    return Shown(headings, tuple(lines))
+
+
+def _arm_as_read(arm: Arm) -> str:
+    if math.isnan(arm.sd):
+        return str(arm)
+    return f"mean {arm.mean:.10g} (SD {arm.sd:.10g}) in {arm.n:.10g}"
+
+
+def assumptions_section(
+    request: Request, leads: Sequence[Finding], warned: Sequence[str], notes: Listing
+) -> Section:
+    """What the results that lead assume in general, and what was assumed about this table."""
+    general = ["Participants are taken as independent, unless a design effect is given."]
+    particular: list[str] = []
+    if request.studies is not None:
+        particular += request.studies.notices
+    particular += assumed_in_reading(request.effects.fitted_rows, request.studies)
+    for lead in leads:
+        if lead.result.is_converted:
+            general.append(
+                "Converting a window assumes that the intervention multiplies everyone's rate of "
+                "events alike, and that its effect lasts."
+            )
+        general.append(lead.analysis.assumes)
+        particular += lead.result.choice.notes
+
+    bullets = [capitalised(one) for one in dict.fromkeys(particular) if one not in warned]
+    parts = []
+    if bullets or notes:
+        title = "What was assumed about your table"
+        parts.append(Section(title=title, kind="unfolded", bullets=bullets, listing=notes))
+    text = list(dict.fromkeys(general))
+    return Section("assumptions", "Assumptions and corrections", "main", text=text, parts=parts)
+
+
+def grouped(effects: Effects) -> dict[bool, dict[str, list[str]]]:
+    """The rows' notes, turned about: each assumption once, with the trials that it touches.
+
+    Under True are the headings that bear on the two-stage analyses alone.
+    """
+    rows = effects.fitted_rows
+    # By heading and then by trial: each detail of a note, and the values of r at which it holds.
+    found: dict[str, dict[str, dict[str, list[str]]]] = {name: {} for name in _CODES_BY_HEADING}
+    for label, row in zip(row_labels(rows), rows, strict=True):
+        for note in row.notes:
+            heading, detail = _heading_and_detail(note)
+            details = found.setdefault(heading, {}).setdefault(label, {})
+            details.setdefault(detail, []).append(f"{row.r_hyp:g}")
+
+    values_of_r = len(distinct_rs(effects.table["r_hyp"]))
+    groups: dict[bool, dict[str, list[str]]] = {False: {}, True: {}}
+    for heading, trials in found.items():
+        for label, details in trials.items():
+            entries = groups[heading in _HEADINGS["two-stage"]].setdefault(heading, [])
+            entries.append(_entry(label, details, values_of_r))
+    return groups
+
+
+def _heading_and_detail(note: Message) -> tuple[str, str]:
+    for heading, codes in _CODES_BY_HEADING.items():
+        if note.code in codes:
+            return heading, plain(detail_of(note))
+    return capitalised(plain(note.text)), ""
+
+
+def _entry(label: str, details: Listing, values_of_r: int) -> str:
+    """A trial's line under a heading. It names the values of r unless the note holds at all."""
+    parts = []
+    for detail, rs in details.items():
+        if len(rs) < values_of_r:
+            detail = f"at r = {' and '.join(rs)}, {detail}".removesuffix(", ")
+        if detail:
+            parts.append(detail)
+    if not parts:
+        return label
+    return f"{label}: {'; '.join(parts)}"
 
 
 def plain(message: str) -> str:
@@ -78,533 +416,86 @@ def plain(message: str) -> str:
     return in_words(message).replace("the intercept", "the overall effect")
 
 
-def grouped(effects: Effects) -> dict[bool, dict[str, list[str]]]:
-    """Headings with their trials: under True, those that bear on the two-stage analyses alone."""
-    rows = effect_rows(effects.table)
-    mentions: dict[str, list[_Mention]] = {heading: [] for heading in _CODES_BY_HEADING}
-    for label, row in zip(row_labels(rows), rows, strict=True):
-        for note in row.notes:
-            heading, detail = _heading_and_detail(note)
-            mentions.setdefault(heading, []).append(_Mention(label, row.r_hyp, detail))
-
-    values_of_r = len(distinct_rs(row.r_hyp for row in rows))
-    groups: dict[bool, dict[str, list[str]]] = {False: {}, True: {}}
-    for heading, under_it in mentions.items():
-        by_trial = grouped_by(under_it, lambda mention: mention.label)
-        if by_trial:
-            is_two_stage = heading in _SECTIONS["two-stage"]
-            groups[is_two_stage][heading] = [_entry(own, values_of_r) for own in by_trial]
-    return groups
+# Ellis's analysis
 
 
-def _heading_and_detail(note: Note) -> tuple[str, str]:
-    for heading, codes in _CODES_BY_HEADING.items():
-        if note.code in codes:
-            return heading, plain(note.detail)
-    text = plain(note.text)
-    return text[0].upper() + text[1:], ""
-
-
-def _entry(mentions: list[_Mention], values_of_r: int) -> str:
-    """A trial's line under a heading. It names the values of r unless the note holds at all."""
+def two_stage_section(request: Request, leads: Sequence[Finding], notes: Listing) -> Section:
+    """Each trial's effects and their pooling, folded away unless no result leads."""
     parts = []
-    for alike in grouped_by(mentions, lambda mention: mention.detail):
-        words = []
-        if len(alike) < values_of_r:
-            words.append("at r = " + " and ".join(f"{mention.r:g}" for mention in alike))
-        if alike[0].detail:
-            words.append(alike[0].detail)
-        if words:
-            parts.append(", ".join(words))
-    if not parts:
-        return mentions[0].label
-    return f"{mentions[0].label}: {'; '.join(parts)}"
+    if request.effects.fitted_rows[0].replicates:
+        leading = {lead.id for lead in leads}
+        placed = request.screened.analyses
+        for family in dict(placed):
+            has_events = (family, "proportion") in placed or (family, "count") in placed
+            for analysis in TWO_STAGE if has_events else [TWO_STAGE_D]:
+                if f"{family}-{analysis.key}" not in leading:
+                    parts += _two_stage_result(request, family, analysis)
 
+    fits = [_fits(request, r) for r in sorted({row.r_hyp for row in request.effects.fitted_rows})]
+    parts.append(Section("effects", "Each trial", parts=fits))
+    if notes:
+        title = "What this analysis assumes besides"
+        parts.append(Section("two-stage-assumptions", title, listing=notes))
+    parts.append(Section("two-stage-methods", "Its methods", text=[two_stage_methods(request)]))
 
-_LEAST_TO_COMPARE = 3  # trials, for a funnel plot or for leaving each out
-
-_CAPTIONS = {
-    Analysis.RECOMMENDED: (
-        "Each trial's ratio is the result that it would get alone, so it can differ from the ratio "
-        "of its counts. Weights are a guide."
-    ),
-    Analysis.LIKELIHOOD: (
-        "Each trial's ratio is converted, so it can differ from the ratio of its counts. An empty "
-        "arm leaves an interval open at one end. Weights are a guide."
-    ),
-    Analysis.MANTEL_HAENSZEL: (
-        "Each trial speaks for its own window. One with an empty cell has a half added to each "
-        "cell for its own line, but not for the pooled result."
-    ),
-    Analysis.RATES: "Each arm's mean number of episodes, and their ratio.",
-    Analysis.HEDGES_G: "Each arm's mean score, and their standardised difference.",
-}
-_TWO_STAGE_CAPTION = (
-    "Each row's results as reported, with its fitted effect and bootstrap interval."
-)
-
-
-@dataclass(frozen=True)
-class Pointer:
-    """Another result for the same outcome, stated beside the one that leads."""
-
-    id: str
-    sentence: str
-
-
-@dataclass(frozen=True)
-class LeadSection:
-    """All that the page says about one result. A part that does not apply is None."""
-
-    id: str
-    opening: Opening
-    beside: tuple[Pointer, ...]
-    warnings: tuple[str, ...]
-    forest: Picture | None
-    checks: Table | None
-    survival: tuple[str, ...]
-    moderators: Moderators | None
-    without_each: Table | None
-    funnel: Picture | None
-    small_studies: str
-    usual_forest: Picture | None
-
-    @property
-    def pictures(self) -> list[Picture]:
-        found = [picture for picture in (self.forest, self.funnel, self.usual_forest) if picture]
-        if self.moderators is not None:
-            found += self.moderators.pictures
-        return found
-
-
-def section_of(lead: Lead, review: Review) -> LeadSection:
-    """The result, then what could change it, and then its diagnostics."""
-    finding, request = lead.finding, review.request
-    funnel = _funnel(finding)
-    warnings = list(lead.warnings)
-    if len(finding.overview.trials) > MOST_LINES:
-        warnings.append(
-            f"Beyond {MOST_LINES} comparisons there is no forest plot, and trials are not "
-            "left out in turn."
-        )
-    return LeadSection(
-        id=finding.id,
-        opening=opening_of(lead, request),
-        beside=_beside(lead, review),
-        warnings=tuple(warnings),
-        forest=forest_picture(finding),
-        checks=table_of_checks(finding, lead.checks),
-        survival=tuple(survival(finding.interval, lead.checks)),
-        moderators=lead.moderators,
-        without_each=table_without_each(finding),
-        funnel=funnel,
-        small_studies=about_small_studies(finding) if funnel else "",
-        usual_forest=_usual_forest(finding, request),
+    title, whom = _INTRODUCTIONS[request.effects.population]
+    population = POPULATIONS[request.effects.population]
+    fold = Section(
+        title=f"Effects {population}, with their own assumptions and warnings",
+        kind="folded" if leads else "unfolded",
+        text=[
+            whom,
+            _THE_MODEL,
+            f"Any risks are over {request.horizon}, and the paper's over one year.",
+        ],
+        parts=parts,
     )
+    return Section("two-stage", title, "main", parts=[fold])
 
 
-def _beside(lead: Lead, review: Review) -> tuple[Pointer, ...]:
-    """A family's first result lacks its trials of counts or scores, so it names them."""
-    family = [other for other in review.leads if other.finding.family == lead.finding.family]
-    if family[0] is not lead:
-        return ()
-    pointers = []
-    for other in family[1:]:
-        analysis, interval = other.finding.analysis, other.finding.interval
-        sentence = (
-            f"Besides this, for {other.outcome} in {evidence_of(other, review.request)}, the "
-            f"{measure_of(analysis, review.request)} is {interval.point} "
-            f"({kind_of_interval(analysis)} {interval.limits})."
-        )
-        pointers.append(Pointer(other.finding.id, sentence))
-    return tuple(pointers)
-
-
-def forest_picture(finding: Finding) -> Picture | None:
-    """One comparison needs no forest plot, and a page cannot hold very many."""
-    if not 1 < len(finding.overview.trials) <= MOST_LINES:
-        return None
-    scale, trials = finding.overview.scale, len(finding.overview.trials)
-    return Picture(
-        name=f"{finding.id}-forest",
-        plot=forest_of(finding.result),
-        alt=f"Forest plot of {trials} comparisons. {scale.name}: {finding.interval}.",
-        caption=_CAPTIONS.get(finding.analysis, _TWO_STAGE_CAPTION),
-    )
-
-
-def _usual_forest(finding: Finding, request: Request) -> Picture | None:
-    if finding.analysis not in (Analysis.RECOMMENDED, Analysis.LIKELIHOOD, Analysis.TWO_STAGE_RR):
-        return None
+def _two_stage_result(request: Request, family: str, analysis: Analysis) -> list[Section]:
+    """One pooled result, or the reason why there is none."""
+    title = f"{capitalised(family)}: {SCALES[analysis.measure].name}"
+    section = Section(f"{family}-{analysis.key}", title)
     try:
-        return forest_picture(find(request, finding.family, Analysis.MANTEL_HAENSZEL))
-    except InputError:
-        return None
+        finding = find(request, family, analysis)
+    except InputError as error:
+        section.text = [plain(f"Not computed: {error}")]
+        return [section]
+    result = finding.result
+    if len(result.lines) == 1:  # its effects are in the table of each trial
+        return []
+
+    section.text = [statement(finding), f"That is with {request.model_in_words}."]
+    section.text.append(finding.worded(analysis.about))
+    section.warnings = result.warnings
+    section.aside = list(map(plain, about_excluded(result.choice.excluded)))
+    if analysis is not NEYMAN_RUBIN:  # that is here only for completeness
+        section.picture = _forest(finding)
+        section.parts = _tests_of(finding, result.variants())
+    return [section]
 
 
-def _funnel(finding: Finding) -> Picture | None:
-    if len(finding.overview.studies) < _LEAST_TO_COMPARE:
-        return None
-    return Picture(
-        name=f"{finding.id}-funnel",
-        plot=funnel_of(finding.result),
-        alt=f"Funnel plot about the pooled result of {finding.interval.point}.",
-        caption=(
-            "Each mark is a comparison, and the blue line is the pooled result. If the trials "
-            "shared one true effect, 95% would lie in the shaded funnel."
-        ),
-    )
-
-
-def _result_heading(finding: Finding) -> str:
-    return f"{finding.overview.scale.heading} (95% interval)"
-
-
-def table_of_checks(finding: Finding, checks: Sequence[Check]) -> Table | None:
-    """The result, and beneath it each other analysis."""
-    if not checks:
-        return None
-    rows = [("The main result", str(finding.interval))]
-    for check in checks:
-        label = check.label if check.label.startswith("r =") else capitalised(check.label)
-        if check.remark:
-            label += f": {check.remark}"
-        rows.append((label, str(check.interval or "cannot be computed")))
-    return Table(("Analysis", _result_heading(finding)), tuple(rows), "checks")
-
-
-def table_without_each(finding: Finding) -> Table | None:
-    """The result without each trial in turn."""
-    overview = finding.overview
-    if len(overview.studies) < _LEAST_TO_COMPARE or len(overview.trials) > MOST_LINES:
-        return None
-    rows = [(study, str(interval)) for study, interval in without_each(finding).items()]
-    return Table(("Without", _result_heading(finding)), tuple(rows))
-
-
-_MOST_REASONS = 6  # beyond these, and beyond so many names for each, the ledger has the rest
-_MOST_NAMES = 10
-
-
-@dataclass(frozen=True)
-class RowsSection:
-    """What became of the rows."""
-
-    tally: str
-    warnings: tuple[str, ...]
-    left_out: tuple[Listing, ...]
-    ledger: Table
-    ledger_notes: tuple[str, ...]
-    as_read: Table | None
-
-
-@dataclass(frozen=True)
-class AssumptionsSection:
-    """What the results that lead assume in general, and about this table."""
-
-    general: tuple[str, ...]
-    particular: tuple[str, ...]
-    by_trial: tuple[Listing, ...]
-
-
-def _warned_of(review: Review) -> set[str]:
-    """What already stands beside a result, and need not be said again."""
-    warnings: set[str] = set()
-    for lead in review.leads:
-        warnings.update(lead.warnings)
-    return warnings
-
-
-def rows_section(review: Review, ledger: Ledger) -> RowsSection:
-    """The ledger that ``shbmeta check`` prints, beneath a short account of what was left out."""
-    lines = ledger.table.query("part == 'row'")
-    used = int((lines["status"] == USED).sum())
-    tally = f"Of {counted(len(lines), 'row')}, {used:,} {'was' if used == 1 else 'were'} used."
-    families = [lead.finding.family for lead in review.leads]
-    if DEATHS in families and families[0] != DEATHS:
-        tally += " Deaths by suicide are left out of every result but their own."
-
-    left_out = []
-    by_reason = lines[lines["status"] == LEFT_OUT].groupby("reason", sort=False)
-    for reason, rows in sorted(by_reason, key=lambda pair: -len(pair[1]))[:_MOST_REASONS]:
-        names = [f"{row.study} (row {row.number})".strip() for row in rows.itertuples()]
-        left_out.append(Listing(f"Left out: {reason}", (listed(names, _MOST_NAMES),)))
-
-    warned = _warned_of(review)
-    shown = ledger.summary(every_line=True, next_step=False)
-    return RowsSection(
-        tally=tally,
-        warnings=tuple(warning for warning in shown.warnings if warning not in warned),
-        left_out=tuple(left_out),
-        ledger=Table(shown.headings, shown.rows, "stacked"),
-        ledger_notes=tuple(about_columns(ledger._account.columns)),
-        as_read=_as_read(review),
-    )
-
-
-def _arm_as_read(n: float, events: float, mean: float, sd: float) -> str:
-    if math.isnan(mean):
-        return f"{events:,.10g} of {n:,.10g}"
-    if math.isnan(sd):
-        return f"mean {mean:.10g} in {n:,.10g}"
-    return f"mean {mean:.10g} (SD {sd:.10g}) in {n:,.10g}"
-
-
-def _line_as_read(label: str, row: EffectRow) -> tuple[str, ...]:
-    return (
-        label,
-        row.outcome,
-        row.followup,
-        _arm_as_read(row.n_exp, row.events_exp, row.mean_exp, row.sd_exp),
-        _arm_as_read(row.n_con, row.events_con, row.mean_con, row.sd_con),
-        row.criterion or "none",
-    )
-
-
-def _as_read(review: Review) -> Table | None:
-    table = review.request.effects.table
-    rows = effect_rows(table[table["r_hyp"] == review.request.two_stage_r])
-    if not rows[0].has_counts:
-        return None
-    lines = map(_line_as_read, row_labels(rows), rows)
-    headings = ("Study", "Outcome", "Window", "Intervention", "Control", "Entry criterion")
-    return Table(headings, tuple(lines), "stacked")
-
-
-def assumptions_section(review: Review, by_trial: Sequence[Listing]) -> AssumptionsSection:
-    """``by_trial`` lists the rows' own notes that bear on every analysis."""
-    request = review.request
-    general = ["Participants are taken as independent, unless a design effect is given."]
-    for lead in review.leads:
-        if lead.finding.analysis is Analysis.RECOMMENDED and not lead.finding.is_one_trial:
-            general.append(
-                "True effects are taken to vary between trials, by an amount that the data and a "
-                f"weak prior (of scale {TAU_SCALE}) settle together."
-            )
-    converted = [lead for lead in review.leads if is_converted(lead.finding, request)]
-    if converted:
-        general.append(
-            "Converting a window assumes that the intervention multiplies everyone's rate of "
-            "events alike, and that its effect lasts."
-        )
-    if any(lead.finding.analysis is not Analysis.RECOMMENDED for lead in converted):
-        general.append("It also assumes that each person's rate is steady.")
-    if any(lead.finding.is_two_stage for lead in review.leads):
-        general.append(f"A lifetime counts from age {AGE_AT_RISK:g}.")
-        general.append("The two-stage analysis assumes more, as its own section says.")
-    if any(lead.finding.analysis is Analysis.RATES for lead in review.leads):
-        general.append("A ratio of rates assumes that both arms were followed for the same time.")
-
-    particular: list[str] = []
-    studies = request.studies
-    if studies is not None:
-        particular += studies.notices
-    particular += assumed_in_reading(effect_rows(request.effects.table), studies)
-    for lead in review.leads:
-        particular += lead.choice.notes
-    warned = _warned_of(review)
-    sentences = [capitalised(one) for one in dict.fromkeys(particular) if one not in warned]
-    return AssumptionsSection(tuple(dict.fromkeys(general)), tuple(sentences), tuple(by_trial))
-
-
-_NAMES = {
-    Analysis.TWO_STAGE_RR: "relative risk",
-    Analysis.TWO_STAGE_D: "Cohen's d",
-    Analysis.NEYMAN_RUBIN: "Neyman–Rubin relative risk",
-}
-_MEANINGS = {
-    Analysis.TWO_STAGE_RR: "It divides one average risk by another.",
-    Analysis.TWO_STAGE_D: (
-        "It divides the difference between the arms by the SD of a within-person difference, so "
-        "its size need not match that of Hedges' g. Positive is benefit."
-    ),
-    Analysis.NEYMAN_RUBIN: "It averages each person's own ratio of risks.",
-}
-_STATUSES = {
-    "ok": "exact",
-    "r_unattainable": "r not reached",
-    "r_from_data": "r from the data",
-    "no_solution": "none found",
-}
-
-
-@dataclass(frozen=True)
-class Part:
-    """One two-stage result, or the reason why there is none."""
-
-    id: str
-    title: str
-    sentences: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
-    checks: Table | None = None
-    forest: Picture | None = None
-    moderators: Moderators | None = None
-    without_each: Table | None = None
-
-
-@dataclass(frozen=True)
-class Fits:
+def _fits(request: Request, r: float) -> Section:
     """Each row's effects at one r."""
-
-    title: str
-    table: Table
-    is_main: bool
-
-
-@dataclass(frozen=True)
-class TwoStageSection:
-    """All that the page says about the two-stage analyses."""
-
-    title: str
-    summary: str
-    introduction: tuple[str, ...]
-    parts: tuple[Part, ...]
-    fits: tuple[Fits, ...]
-    assumptions: tuple[Listing, ...]
-    methods: str
-
-    @property
-    def pictures(self) -> list[Picture]:
-        found = []
-        for part in self.parts:
-            if part.forest is not None:
-                found.append(part.forest)
-            if part.moderators is not None:
-                found += part.moderators.pictures
-        return found
-
-
-def two_stage_section(review: Review, assumed: Sequence[Listing]) -> TwoStageSection:
-    """``assumed`` lists the assumptions that bear on these analyses alone."""
-    request = review.request
-    rows = effect_rows(request.effects.table)
-    parts = _parts(review, rows) if rows[0].replicates else []
-    is_pooled = any(part.checks for part in parts)
-    for lead in review.leads:
-        if lead.finding.is_two_stage and len(lead.finding.overview.trials) > 1:
-            is_pooled = True
-    return TwoStageSection(
-        title="Ellis's analysis, for those enrolled" if request.enrolled else "Ellis's analysis",
-        summary=f"Effects {population_of(request)}, with their own assumptions and warnings",
-        introduction=_introduction(request, rows),
-        parts=tuple(parts),
-        fits=tuple(_fits(request, rows, r) for r in request.fitted_rs),
-        assumptions=tuple(assumed),
-        methods=" ".join(two_stage_methods(request, is_pooled)),
-    )
-
-
-def _introduction(request: Request, rows: Sequence[EffectRow]) -> tuple[str, ...]:
-    if request.enrolled:
-        sentences = [
-            "These effects come from Ellis's model, but describe those enrolled. That change is "
-            "shbmeta's."
-        ]
-    else:
-        sentences = [
-            "Ellis's method describes the source population: everyone from whom a trial recruited, "
-            "before its entry criterion was applied. That is another question than the effect "
-            "among those enrolled, so the answers can differ."
-        ]
-    sentences.append(
-        "The correlation r says how strongly a person's outcome in one period goes with their "
-        "outcome in the next. Trials do not report it, so it is assumed."
-    )
-    if not all(row.is_score for row in rows):
-        sentences.append("Events follow a gamma mixture of Poisson processes.")
-        if parse_window(request.horizon_in_words) != 1:
-            sentences.append(f"The horizon is {request.horizon_in_words}, where Ellis's is a year.")
-    if any(row.is_score for row in rows):
-        sentences.append("Scores are lognormal, and their intervals are corrected for bias.")
-    return tuple(sentences)
-
-
-def _parts(review: Review, rows: Sequence[EffectRow]) -> list[Part]:
-    """A part for each family and measure, unless it leads the report."""
-    leading = {lead.finding.id for lead in review.leads}
-    parts = []
-    for family in review.families:
-        own = [row for row in rows if row.outcome_family == family]
-        only_scores = all(row.is_score for row in own)
-        for analysis in [Analysis.TWO_STAGE_D] if only_scores else TWO_STAGE_MEASURES:
-            name = f"{family}-{analysis}"
-            title = f"{capitalised(family)}: {_NAMES[analysis]}"
-            if name in leading:
-                continue
-            try:
-                finding = find(review.request, family, analysis)
-            except NothingToPool:
-                parts.append(Part(name, title, ("No row can be used.",)))
-            except InputError as error:
-                parts.append(Part(name, title, (f"Not computed: {error}",)))
-            else:
-                # One row's effects are in the table of each trial, and there is nothing to add.
-                if len(finding.overview.trials) > 1:
-                    parts.append(_part(finding, title, review.request))
-    return parts
-
-
-def _part(finding: Finding, title: str, request: Request) -> Part:
-    overview = finding.overview
-    sentences = [
-        f"Over {counted(len(overview.trials), 'comparison')} in "
-        f"{counted(len(overview.studies), 'trial')}, the {measure_of(finding.analysis, request)} "
-        f"is {finding.interval}, with {request.model} effects at r = {request.two_stage_r:g}.",
-        _MEANINGS[finding.analysis],
-        *_left_out(finding),
-    ]
-    if finding.analysis is Analysis.NEYMAN_RUBIN:  # it is here for completeness
-        return Part(finding.id, title, tuple(sentences), finding.result.warnings)
-    return Part(
-        id=finding.id,
-        title=title,
-        sentences=tuple(sentences),
-        warnings=finding.result.warnings,
-        checks=table_of_checks(finding, checks_of(finding, request)),
-        forest=forest_picture(finding),
-        moderators=moderators_of(finding, request),
-        without_each=table_without_each(finding),
-    )
-
-
-def _left_out(finding: Finding) -> list[str]:
-    """The rows of this family that this analysis did not take."""
-    choice = choice_of(finding.result)
-    labels: dict[str, list[str]] = {}
-    for gone in choice.left_out:
-        place = choice.places.get(gone.entry)
-        if place is not None and place.family == finding.family:
-            labels.setdefault(gone.reason, []).append(gone.entry.label)
-    return [f"Left out, {reason}: {'; '.join(names)}." for reason, names in labels.items()]
-
-
-def _with_limits(value: float, low: float, high: float) -> str:
-    if math.isnan(low):
-        return figure(value)
-    return f"{figure(value)} ({figure(low)} to {figure(high)})"
-
-
-def _fits(request: Request, every_row: Sequence[EffectRow], r: float) -> Fits:
-    rows = [row for row in every_row if row.r_hyp == r]
-    has_events = not all(row.is_score for row in rows)
-    headings = ["Study", "Fit", "d (95% interval)"]
-    over = ""
-    if has_events:
-        headings += ["Relative risk", "Neyman–Rubin relative risk"]
-        headings += ["Risk with intervention", "Risk with control"]
-        over = f" over {request.horizon_in_words}"
-
+    rows = [row for row in request.effects.fitted_rows if row.r_hyp == r]
     lines = []
     for label, row in zip(row_labels(rows), rows, strict=True):
-        status = "fragile" if row.is_fragile else _STATUSES.get(row.status, "")
-        line = [label, status, _with_limits(row.d, row.d_low, row.d_high)]
-        if has_events:
-            line.append(_with_limits(row.rr, row.rr_low, row.rr_high))
-            line.append(_with_limits(row.nr_rr, row.nr_rr_low, row.nr_rr_high))
-            line += [figure(row.q_exp), figure(row.q_con)]
-        lines.append(tuple(line))
-    return Fits(
-        title=f"Effects{over} {population_of(request)}, at r = {r:g}",
-        table=Table(tuple(headings), tuple(lines)),
-        is_main=r == request.two_stage_r,
+        line = {
+            "Study": label,
+            "Fit": "fragile" if row.is_fragile else _STATUSES.get(row.status),
+            "d (95% interval)": with_limits(row.d, row.d_low, row.d_high),
+        }
+        if not row.is_score:
+            line |= {
+                "Relative risk": with_limits(row.rr, row.rr_low, row.rr_high),
+                "Neyman–Rubin relative risk": with_limits(row.nr_rr, row.nr_rr_low, row.nr_rr_high),
+                "Risk with intervention": figure(row.q_exp),
+                "Risk with control": figure(row.q_con),
+            }
+        lines.append(line)
+    return Section(
+        title=f"Effects at r = {r:g}",
+        kind="unfolded" if r == request.two_stage_r else "folded",
+        table=show(lines),
     )

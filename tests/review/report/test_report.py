@@ -2,6 +2,7 @@
 
 import base64
 import html
+import io
 import re
 
 import matplotlib.pyplot as plt
@@ -97,7 +98,7 @@ def test_a_result_near_no_effect_is_given_as_a_range(tmp_path):
 @pytest.mark.slow
 def test_no_difference_is_not_called_fewer(tmp_path):
     page = command(tmp_path, trials([80] * 4))
-    assert "no difference in 1,000 people" in words(page, OPENING)
+    assert "no difference per 1,000 people" in words(page, OPENING)
     assert not re.search(r"\b0 (fewer|more)", words(page))
 
 
@@ -111,9 +112,9 @@ def test_the_shipped_trials_lead_with_the_recommended_result(shipped):
     control, treated = round(1000 * effect.control_risk), round(1000 * effect.risk)
     assert f"{control - treated} fewer per 1,000" in opening and f"If {control} in" in opening
     checks = words(shipped, CHECKS)
-    assert stated(checks, "A prior scale of 0.5")[2] == 1.003
+    assert stated(checks, "With a prior scale of 0.5")[2] == 1.003
     unconverted = shbmeta.relative_risk(shbmeta.trials(), convert=False)
-    assert stated(checks, "No conversion")[0] == pytest.approx(unconverted.estimate, abs=0.005)
+    assert stated(checks, "With no conversion")[0] == pytest.approx(unconverted.estimate, abs=0.005)
     assert re.search("does not survive with .*a prior scale of 0.5", checks)
 
 
@@ -257,7 +258,7 @@ def test_likelihood_can_lead_at_its_main_r(tmp_path):
         assert stated(words(page, "behaviour-enrolled-checks"), "r = 0.7") == by_likelihood(0.7)
         assert f"r = {r} between" in words(page, "methods") and "credible" not in words(page)
     page = command(tmp_path, rows, "--r=0.2")
-    assert stated(words(page, CHECKS), "Likelihood alone at r = 0.2") == by_likelihood(0.2)
+    assert stated(words(page, CHECKS), "With likelihood alone at r = 0.2") == by_likelihood(0.2)
 
 
 @pytest.mark.slow
@@ -318,7 +319,7 @@ def test_the_horizon_and_population_are_used(tmp_path):
     options = ["--horizon=2 months", "--population=enrolled", "--replicates=50", "--r=0.65"]
     page = command(tmp_path, rows, *options)
     assert "Relative risk over 2 months 0.50" in words(page, OPENING)
-    assert "over 2 months among those enrolled is 0.50" in words(page, "behaviour-rr")
+    assert "over 2 months among those enrolled was 0.50" in words(page, "behaviour-rr")
     assert "source population" not in words(page)
 
 
@@ -444,6 +445,13 @@ def test_the_write_up_is_the_pages_own(shipped):
     assert found.methods in repr(found) and html.escape(found.results) in found._repr_html_()
     for line in found.table.to_numpy():
         assert " ".join(line) in words(shipped, "summary-of-findings")
+
+
+def test_the_write_up_prints_to_a_stream_that_lacks_its_letters(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr("sys.stdout", stream)
+    print(write_up(pd.DataFrame(HALVED).assign(outcome="Δ mood")), flush=True)
+    assert b"relative risk over 1 year was 0.50" in stream.buffer.getvalue()
 
 
 def test_the_summary_of_findings_leaves_certainty_to_the_reviewer():

@@ -84,8 +84,8 @@ def test_counts_stand_beside_a_headline_that_lacks_them(tmp_path):
     page = command(tmp_path, CASES / "counts_mixed.csv")
     opening = words(page, OPENING)
     assert "2 trials with 209 participants" in opening
-    assert "in 3 trials with 478 participants, the ratio of rates is 0.50" in opening
-    assert "Of 5 rows, 5 were used" in words(page, "rows")
+    assert "in 3 trials with 478 participants, the ratio of rates was 0.50" in opening
+    assert "Rows used: 5 of 5" in words(page, "rows")
 
 
 @pytest.mark.parametrize("method", METHODS)
