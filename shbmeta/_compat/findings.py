@@ -18,7 +18,7 @@ from ..estimation.rows import COUNTS, detail_columns, details, effect_rows, row_
 from ..review.choosing.entries import NothingToPool
 from ..review.pooling.curves import Counts
 from ..review.pooling.methods import FEW_EVENTS
-from ..review.pooling.pool import RANGE_OF_R, pool
+from ..review.pooling.pool import OTHER_MODEL, RANGE_OF_R, pool
 from ..review.pooling.usual import hedges_g, mantel_haenszel
 from ..review.report.analyses import FITTED_COLUMNS, main_rs
 from ..wording.windows import parse_window
@@ -26,7 +26,6 @@ from ..wording.windows import parse_window
 TWO_STAGE = {"rr": "log_rr", "d": "d", "neyman-rubin": "log_nr_rr"}
 KEYS = ("enrolled", "mantel-haenszel", "g", *TWO_STAGE)
 _APART = np.log(1.1)  # relative risks further apart than this disagree
-_OTHER_MODEL = {"fixed": "random", "random": "fixed"}
 
 
 def _as_enrolled(table: pd.DataFrame, r: float) -> pd.DataFrame:
@@ -150,7 +149,7 @@ class Review:
         if is_score.any():
             g = Finding.of(family, "g", partial(hedges_g, self.table, **options))
             if g.result:
-                g.other = hedges_g(self.table, _OTHER_MODEL[self.model], **chosen)
+                g.other = hedges_g(self.table, OTHER_MODEL[self.model], **chosen)
             yield g
         for key, measure in TWO_STAGE.items():
             if key == "d" or not is_score.all():
@@ -167,7 +166,7 @@ class Review:
             return main
         for other_r in sorted({*rs, r}):
             main.at_r[other_r] = main if other_r == r else run(r=other_r)
-        main.other = main.result.refit(_OTHER_MODEL[main.result.model])
+        main.other = main.result.refit(OTHER_MODEL[main.result.model])
         if rs and (main.result.rows["flag"] == "r unattainable").any():
             main.attainable = run(r=r, unattainable=False)
         if self.usable(main):

@@ -89,4 +89,4 @@ def by_likelihood(
 def cautions(lines: Sequence[Record], measure: str, method: str, model: str) -> Iterator[str]:
     """Warnings about who carries the weight, each with what to do instead."""
     table = pd.DataFrame([frailties_of(as_row(record)) | vars(record) for record in lines])
-    yield from cautions_about_weight(table, measure, method, model, lines[0].horizon)
+    yield from cautions_about_weight(table, method, model, lines[0].horizon)

@@ -28,10 +28,10 @@ NOT_CAUSAL = "Trials were not randomised to these groups, so a difference need n
 _MOST_SUBGROUPS = 10
 
 
-def tried(label: str, analyse: Callable[[], Result]) -> Check:
+def tried(label: str, analyse: Callable[..., Result], **options: object) -> Check:
     """Another analysis as a check, which has no interval if the rows do not allow it."""
     try:
-        return Check(label, analyse().interval)
+        return Check(label, analyse(**options).interval)
     except InputError:
         return Check(label, None)
 
@@ -56,9 +56,11 @@ def about_small_studies(result: Result) -> str:
     test = small_study_test(result)
     if test is None:
         return "No test is offered, since the trials do not differ enough in size and result."
-    form = ", in Harbord's form for few events," if result.from_counts else ""
+    name = "Egger's test"
+    if result.from_counts:
+        name += ", in Harbord's form for few events,"
     return (
-        f"For these {trials}, Egger's test{form} gives p {p_value(test.p)}. A small p means that "
+        f"For these {trials}, {name} gives p {p_value(test.p)}. A small p means that "
         "small trials report different effects from large ones. Publication bias is one cause of "
         "that among several, and a large p does not rule it out."
     )

@@ -9,11 +9,12 @@ as a size, and any size close to no effect is "almost no difference".
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
 import pandas as pd
 
+from ..display import figure
+from ..messages import listed
 from ..model.roots import Array
 
 
@@ -49,6 +50,11 @@ RELATIVE_RISK = SCALES["log_rr"]
 _CLOSE = 0.01  # to no effect
 _LARGEST_RATIO = 1000
 _SMALLEST_RATIO = 0.005  # anything less would be rounded to 0.00
+_NEGLIGIBLE = 0.05  # on the scale pooled: a ratio within about 5% of 1, or 0.05 standard deviations
+_WELL_APART = math.log(1.15)  # estimates further apart than this differ in size
+_CLEARLY_PAST = 0.02  # estimates this far on each side of no effect differ in direction
+_MOST_NAMED = 2  # of the analyses that a conclusion does not survive
+_NEITHER = "almost no difference"
 
 
 def logarithm(ratio: float) -> float:
@@ -171,19 +177,6 @@ def ticks(scale: Scale, low: float, high: float) -> dict[float, str]:
     return found
 
 
-_NEGLIGIBLE = 0.05  # on the scale pooled: a ratio within about 5% of 1, or 0.05 standard deviations
-_WELL_APART = math.log(1.15)  # estimates further apart than this differ in size
-_CLEARLY_PAST = 0.02  # estimates this far on each side of no effect differ in direction
-
-
-class Side(Enum):
-    """On which side of no effect a value lies."""
-
-    BENEFIT = "a benefit"
-    NEITHER = "almost no difference"
-    HARM = "a harm"
-
-
 @dataclass(frozen=True)
 class Check:
     """The result of an analysis that was done in another way."""
@@ -195,12 +188,11 @@ class Check:
     code: str = ""  # names it in a word
 
 
-def side_of(scale: Scale, value: float) -> Side:
+def _side(scale: Scale, value: float) -> str:
     """A ratio below 1 is a benefit, and so is a positive difference."""
     if abs(value) < _NEGLIGIBLE:
-        return Side.NEITHER
-    is_benefit = value < 0 if scale.is_ratio else value > 0
-    return Side.BENEFIT if is_benefit else Side.HARM
+        return _NEITHER
+    return "a benefit" if (value < 0) == scale.is_ratio else "a harm"
 
 
 def _size(scale: Scale, value: float) -> str:
@@ -208,39 +200,36 @@ def _size(scale: Scale, value: float) -> str:
     if not scale.is_ratio:
         direction = "better" if value > 0 else "worse"
         return f"{abs(value):.2f} SD {direction}"
-    if value < math.log(0.005):
+    if value < math.log(_SMALLEST_RATIO):
         return "close to zero"
     if value < 0:
         return f"{-100 * math.expm1(value):.0f}% lower"
     if value < math.log(2):
         return f"{100 * math.expm1(value):.0f}% higher"
-    if value < math.log(10):
-        return f"{math.exp(value):.1f} times as high"
     if value < math.log(100):
-        return f"{math.exp(value):.0f} times as high"
+        return f"{figure(math.exp(value), 2)} times as high"
     return "over 100 times as high"
 
 
 def _effect(scale: Scale, value: float) -> str:
     """A value as a benefit or a harm of some size."""
-    side = side_of(scale, value)
-    if side is Side.NEITHER:
-        return side.value
-    return f"{side.value} ({scale.subject} {_size(scale, value)})"
+    if abs(value) < _NEGLIGIBLE:
+        return _NEITHER
+    return f"{_side(scale, value)} ({scale.subject} {_size(scale, value)})"
 
 
 def supported_range(interval: Interval) -> str:
     """A sentence on the range of effects that the data support."""
     scale = interval.scale
-    best, worst = (interval.low, interval.high) if scale.is_ratio else (interval.high, interval.low)
-    best_side, worst_side = side_of(scale, best), side_of(scale, worst)
-    if best_side is not worst_side:
+    best, worst = sorted([interval.low, interval.high], reverse=not scale.is_ratio)
+    side = _side(scale, best)
+    if side != _side(scale, worst):
         return f"The data support anything from {_effect(scale, best)} to {_effect(scale, worst)}."
-    if best_side is Side.NEITHER:
-        return "The data support almost no difference between the arms."
     least, most = sorted([best, worst], key=abs)
+    if abs(most) < _NEGLIGIBLE:
+        return "The data support almost no difference between the arms."
     return (
-        f"The data support {best_side.value}, with {scale.subject} anywhere from "
+        f"The data support {side}, with {scale.subject} anywhere from "
         f"{_size(scale, least)} to {_size(scale, most)}."
     )
 
@@ -250,30 +239,24 @@ def includes_no_effect(interval: Interval) -> bool:
     return not (interval.low > 0 or interval.high < 0)
 
 
-def _with_any_of(labels: Sequence[str]) -> str:
-    if len(labels) > 2:
-        return f"in {len(labels)} of the other analyses"
-    return f"with {' or with '.join(labels)}"
-
-
 def survival(main: Interval, checks: Sequence[Check]) -> list[str]:
     """Sentences on which conclusions survive the other analyses, and which do not."""
-    others = {check.label: check.interval for check in checks if check.interval is not None}
-    if not others:
+    estimates, differing = [main.estimate], []
+    for check in checks:
+        if check.interval:
+            estimates.append(check.interval.estimate)
+            if includes_no_effect(check.interval) != includes_no_effect(main):
+                differing.append(check.label)
+    if len(estimates) == 1:
         return []
-    estimates = [main.estimate] + [interval.estimate for interval in others.values()]
-    sentences = [_about_estimates(main.scale, estimates)]
 
-    differing = []
-    for label, interval in others.items():
-        if includes_no_effect(interval) != includes_no_effect(main):
-            differing.append(label)
+    sentences = [_about_estimates(main.scale, estimates)]
     if differing:
         claim = "includes" if includes_no_effect(main) else "stops short of"
-        null = "1" if main.scale.is_ratio else "0"
         sentences.append(
             f"The main interval {claim} no effect, but that does not survive "
-            f"{_with_any_of(differing)}. So no conclusion should rest on whether it crosses {null}."
+            f"with {listed(differing, _MOST_NAMED, 'or')}. So no conclusion should rest on whether "
+            "it does."
         )
     elif includes_no_effect(main):
         sentences.append("None of these analyses settles whether there is an effect.")
@@ -283,11 +266,11 @@ def survival(main: Interval, checks: Sequence[Check]) -> list[str]:
 
 
 def _about_estimates(scale: Scale, estimates: Sequence[float]) -> str:
-    estimates = [estimate for estimate in estimates if not math.isnan(estimate)]
-    lowest, highest = min(estimates), max(estimates)
-    if as_printed(scale, lowest) == as_printed(scale, highest):
-        return f"The estimate is {as_printed(scale, lowest)} in each of these analyses."
-    span = f"from {as_printed(scale, lowest)} to {as_printed(scale, highest)}"
+    lowest, highest = np.nanmin(estimates), np.nanmax(estimates)
+    least, most = as_printed(scale, lowest), as_printed(scale, highest)
+    if least == most:
+        return f"The estimate is {least} in each of these analyses."
+    span = f"from {least} to {most}"
     if lowest < -_CLEARLY_PAST and highest > _CLEARLY_PAST:
         return f"The direction of the effect does not survive: the estimate runs {span}."
     if highest - lowest > _WELL_APART:

@@ -63,12 +63,12 @@ class Result(Displayed):
     lines: pd.DataFrame  # from ``lines_of``, with estimate, se, ci_low, ci_high and weight
     label: str  # of the pooled result's line in a forest plot
     spread: str  # a sentence on how much the trials differ; it may be empty
+    horizon: str  # of the result; empty if it has none
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     egger: Egger | None  # only pooling in two stages has this
 
     method: str = "usual"  # or "gls", "likelihood" or "recommended"
-    horizon: str = ""  # of the result, if it has one
     converted_to: str = ""  # the horizon, if the trials' ratios were carried to it
     subtotal: str = "Subtotal"  # its label as the result of one subgroup
 

@@ -100,15 +100,14 @@ def covariance_by_control(
 
     matrix = covariance_matrix(used, measure).tolil()
     warnings = {}
-    for places in grouped_by(range(len(used)), lambda place: choice.rows[place].trial):
-        for i, j in combinations(places, 2):
-            shared = control_of[choice.rows[i]] is control_of[choice.rows[j]]
-            if not shared and used[i].has_counts:
+    for trial in grouped_by(enumerate(choice.rows), lambda pair: pair[1].trial):
+        for (i, first), (j, second) in combinations(trial, 2):
+            shared = control_of[first] is control_of[second]
+            if not shared and first.has_counts:
                 matrix[i, j] = matrix[j, i] = 0
-            elif shared and used[j].input_row not in used[i].estimate(measure).covariances:
-                study = choice.rows[i].study
-                warnings[study] = (
-                    f"Rows of {study} share a control, but were not drawn together in the "
+            elif shared and second.input_row not in used[i].estimate(measure).covariances:
+                warnings[first.study] = (
+                    f"Rows of {first.study} share a control, but were not drawn together in the "
                     "bootstrap, so that control counts more than once. Give them one name for "
                     "the outcome, and fit them in one table."
                 )
@@ -149,7 +148,6 @@ def frailties_of(row: EffectRow) -> dict[str, object]:
     return {
         "flag": flag,
         "risk": max(row.q_con, row.q_exp),
-        "is_score": row.is_score,
         # Format 1 has no counts, but its notes tell of an empty arm.
         "is_sparse": fewest < FEW_EVENTS or row.has_note(NoteCode.EMPTY_ARM),
     }
@@ -274,9 +272,7 @@ def empty_levels(values: pd.DataFrame, lines: pd.DataFrame) -> tuple[list[str], 
     return terms, warnings
 
 
-def cautions_about_weight(
-    lines: pd.DataFrame, measure: str, method: str, model: str, horizon: str
-) -> list[str]:
+def cautions_about_weight(lines: pd.DataFrame, method: str, model: str, horizon: str) -> list[str]:
     """Warnings about who carries the weight of these lines, each with what to do instead."""
     warnings = []
     weights = _weights_by_trial(lines)
@@ -295,9 +291,10 @@ def cautions_about_weight(
 
     near_one = f"Rows whose risk over {horizon} is above {SATURATED:.0%}"
     is_near_one = lines["risk"] > SATURATED
-    harm = "shrink both d and its SE" if measure == "d" else "force the relative risk to 1"
-    or_random = ", or random effects" if model == "fixed" else ""
-    shorten = f"Risks so near 1 {harm}. Use a shorter horizon{or_random}."
+    shorten = (
+        "Risks so near 1 force a relative risk to 1, and shrink both d and its SE. Use a shorter "
+        "horizon. Random effects suffer less than fixed ones."
+    )
     if method == "likelihood":
         # Only a risk that was extrapolated can make a spike, and a spike needs little weight.
         warn(near_one, is_near_one & (lines["years"] < parse_window(horizon)), shorten, least=0)
@@ -314,13 +311,11 @@ def cautions_about_weight(
         "Two-stage pooling then gives false findings. Pool the relative risk by likelihood, as "
         "the recommended analysis does.",
     )
-    instead = "the recommended relative risk, which pools those enrolled by likelihood"
-    if lines["is_score"].all():
-        instead = "Hedges' g, or a lower r"
     warn(
         "Fallback or fragile fits, which could barely reach their r or not at all,",
         lines["flag"] != "",
-        f"Their effects and SEs are unreliable. Use {instead}.",
+        "Their effects and SEs are unreliable. Use the recommended relative risk, which pools "
+        "those enrolled by likelihood. For scores, use Hedges' g or a lower r.",
     )
     warn(near_one, is_near_one, shorten)
     return warnings

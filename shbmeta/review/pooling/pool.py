@@ -30,7 +30,7 @@ from ...estimation.rows import (
     is_same_r,
     matching_r,
 )
-from ...messages import Level
+from ...messages import Level, listed
 from ...wording.windows import parse_window
 from ..checks import (
     LEAST_FOR_A_TEST,
@@ -78,7 +78,10 @@ MEASURES = {
 }
 RANGE_OF_R = (0.1, 0.3, 0.5, 0.7)  # over which likelihood pooling is repeated
 PAPERS_R = 0.3
+OTHER_MODEL = {"fixed": "random", "random": "fixed"}
 _NO_MODERATORS = pd.DataFrame()
+_METHODS = {"gls": "in two stages", "likelihood": "by likelihood"}
+_UNATTAINABLE = {True: "included", False: "left out"}
 _EFFECT = ("estimate", "se", "ci_low", "ci_high")
 
 
@@ -123,7 +126,8 @@ class Pooled(Coefficients):
     _chosen: pd.DataFrame | None = None
     _reference: str = ""  # the case that the intercept describes, if there are moderators
     _effects: Sequence[EffectRow] = ()  # in two stages, all the rows at this r
-    _other_calls: Sequence[tuple[str, Callable[[], "Pooled"]]] = ()  # each with its label
+    _repeat: Callable[..., "Pooled"] | None = None  # the call that made it, to be given another r
+    _rs: Sequence[float] = ()  # those worth giving it
 
     @cached_property
     def lines(self) -> pd.DataFrame:
@@ -190,15 +194,16 @@ class Pooled(Coefficients):
 
     def variants(self) -> list[Check]:
         checks = []
-        if self.two_stage or self.is_converted:  # otherwise r could make no difference
-            checks = [tried(label, call) for label, call in self._other_calls]
+        for r in self._rs:
+            if not math.isclose(r, self.r):
+                checks.append(tried(f"r = {r:g}", self._repeat, r=r))
         if len(self.studies) > 1:
-            model = "fixed" if self.model == "random" else "random"
+            model = OTHER_MODEL[self.model]
             refitted = Interval.of_row(self.scale, self.refit(model).table.iloc[0])
             checks.append(Check(f"{model} effects", refitted))
             if any(self._rows["flag"] == "r unattainable"):
-                reaching = partial(self._again, self.choice.comparisons, unattainable=False)
-                checks.append(tried("only the trials that reach r", reaching))
+                label = "only the trials that reach r"
+                checks.append(tried(label, self._repeat, r=self.r, unattainable=False))
         return checks
 
     def over(self, comparisons: Sequence[Comparison]) -> "Pooled":
@@ -232,13 +237,11 @@ class Pooled(Coefficients):
         self,
         comparisons: Sequence[Comparison],
         values: pd.DataFrame = _NO_MODERATORS,
-        unattainable: bool = True,
     ) -> "Pooled":
         """The same pooling of these comparisons, with these moderators."""
         choice = only(self.choice, comparisons)
         if not self.two_stage:
             return by_likelihood(choice, self.r, self.horizon, self.model, values)
-        choice = rows_to_weigh(choice, self._effects, values, self.measure, unattainable)
         return in_two_stages(
             choice, self._effects, self.measure, self.model, self.knapp_hartung, values
         )
@@ -254,24 +257,15 @@ class Pooled(Coefficients):
 
     def _remarks(self) -> list[str]:
         trials = self._rows["study"].nunique()
-        how = "in two stages" if self.two_stage else "by likelihood"
-        when = f" over {self.horizon}"
-        if self.two_stage and self._chosen is not None and self._chosen["sigma"].notna().all():
-            when = ""  # they are all scores
         remarks = [
-            f"{self.scale.name}, with {self.model} effects {how} at r = {self.r:g},{when} "
-            f"{POPULATIONS[self.population]}. Comparisons: {len(self._rows)}; trials: {trials}."
+            f"{self.scale.name}, with {self.model} effects {_METHODS[self.method]} at "
+            f"r = {self.r:g}, {POPULATIONS[self.population]}. Any risks are over {self.horizon}. "
+            f"Comparisons: {len(self._rows)}; trials: {trials}."
         ]
-        if self._reference and self._of_log_ratios:
+        if self._reference:
             remarks.append(
-                f"Reference is the relative risk where {self._reference}. Each other line is a "
-                "ratio of relative risks: the factor by which that level, or one more unit, "
-                "multiplies it."
-            )
-        elif self._reference:
-            remarks.append(
-                f"Reference is d where {self._reference}. Each other line is what that level, or "
-                "one more unit, adds to it."
+                f"Reference is the result where {self._reference}. Each other line is what that "
+                "level, or one more unit, does to it: a ratio multiplies it, and d adds to it."
             )
         remarks += about_outcomes(self) + self._tests()
         egger = self.egger
@@ -369,9 +363,8 @@ def pool(
     else:
         choice = choose(entries, selection, unusable=unusable_in_two_stages(rows, measure))
         refuse_repeated_arms(choice.comparisons)
-        choice = rows_to_weigh(choice, rows, values, measure, unattainable)
-        result = in_two_stages(choice, rows, measure, model, knapp_hartung, values)
-        again = partial(
+        result = in_two_stages(choice, rows, measure, model, knapp_hartung, values, unattainable)
+        repeat = partial(
             pool,
             at_every_r,
             measure,
@@ -382,7 +375,7 @@ def pool(
             every_row=every_row,
             prefer=selection.prefer,
         )
-        result = _with_other_rs(result, again, sorted(distinct_rs(at_every_r["r_hyp"])))
+        result = replace(result, _repeat=repeat, _rs=sorted(distinct_rs(at_every_r["r_hyp"])))
 
     choice = replace(result.choice, categories=categories_of(table))
     warnings = warnings_on_rows(choice, rows, method)
@@ -434,16 +427,12 @@ def sensitivity(
     rs = distinct_rs(table["r_hyp"]) if asked is None else [asked]
     choices = [True, False]
     if "unattainable" in options or options.get("method") == "likelihood":
-        choices = [options.pop("unattainable", True)]
+        choices = [bool(options.pop("unattainable", True))]
 
     lines = []
     for r in rs:
         for included in choices:
-            case = {
-                "measure": measure,
-                "r": r,
-                "unattainable": "included" if included else "left out",
-            }
+            case = {"measure": measure, "r": r, "unattainable": _UNATTAINABLE[included]}
             try:
                 result = pool(table, measure, r=r, unattainable=included, **options)
             except InputError as error:
@@ -469,8 +458,10 @@ def in_two_stages(
     model: str,
     knapp_hartung: bool,
     values: pd.DataFrame,
+    unattainable: bool = True,
 ) -> Pooled:
     """Pool the chosen rows' own effects by least squares. ``rows`` are all those at one r."""
+    choice = rows_to_weigh(choice, rows, values, measure, unattainable)
     used = [rows[entry.position] for entry in choice.rows]
     covariance, warnings = covariance_by_control(choice, used, measure)
     prepared = prepare_rows(choice.rows, used, values, measure, covariance)
@@ -503,8 +494,10 @@ def by_likelihood(
         shared = "Arms that differ in a moderator share out their control arm equally."
         fit = replace(fit, notes=(*fit.notes, shared))
     result = _pooled(kept, prepared, fit, "log_rr", "likelihood", r, horizon, [])
-    again = partial(by_likelihood, choice, horizon=horizon, model=model)
-    return _with_other_rs(result, again, RANGE_OF_R)
+    if not result.is_converted:  # then r could make no difference
+        return result
+    repeat = partial(by_likelihood, choice, horizon=horizon, model=model)
+    return replace(result, _repeat=repeat, _rs=RANGE_OF_R)
 
 
 def _pooled(
@@ -527,18 +520,15 @@ def _pooled(
     if measure != "d":
         incomparable, about_levels = empty_levels(prepared.moderators, lines)
         warnings += about_levels
-    warnings += cautions_about_weight(lines, measure, method, fit.model, horizon)
+    warnings += cautions_about_weight(lines, method, fit.model, horizon)
     warnings += choice.warnings
-    notes = [*warnings, *fit.notes, *choice.notes]
-    if lines["study"].nunique() < 2:
-        notes.append("Leave-one-out is skipped: it needs two trials or more.")
 
     reference = []
     for name, column in prepared.moderators.items():
         reference.append(f"{name} is {0 if is_numeric(column) else levels_of(column)[0]}")
     return Pooled(
         **fit._statistics(),
-        notes=tuple(notes),
+        notes=(*warnings, *fit.notes, *choice.notes),
         measure=measure,
         r=r,
         family=choice.family,
@@ -555,15 +545,6 @@ def _pooled(
         _of_log_ratios=measure != "d",
         _incomparable=tuple(incomparable),
     )
-
-
-def _with_other_rs(result: Pooled, again: Callable[..., Pooled], rs: Iterable[float]) -> Pooled:
-    """The result, with the calls that would repeat it at each other r."""
-    calls = []
-    for r in rs:
-        if not math.isclose(r, result.r):
-            calls.append((f"r = {r:g}", partial(again, r=r)))
-    return replace(result, _other_calls=calls)
 
 
 def warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
@@ -587,12 +568,13 @@ def _check_options(measure: str, model: str, knapp_hartung: bool, method: str) -
             f"measure: {shown(measure)} is unknown. Use 'd' or 'log_rr', or 'log_nr_rr' for the "
             "Neyman–Rubin relative risk."
         )
-    if method not in ("gls", "likelihood"):
+    if method not in _METHODS:
         raise InputError(f"method: {shown(method)} is unknown. Use 'gls' or 'likelihood'.")
-    if method == "likelihood" and measure != "log_rr":
-        raise InputError("likelihood pools only the relative risk. Use measure='log_rr'.")
-    if method == "likelihood" and knapp_hartung:
-        raise InputError("Knapp-Hartung limits are for two-stage pooling. Use method='gls'.")
+    if method == "likelihood" and (measure != "log_rr" or knapp_hartung):
+        raise InputError(
+            "likelihood pools only the relative risk, and Knapp-Hartung limits are for two-stage "
+            "pooling. Use measure='log_rr' without them, or method='gls'."
+        )
     check_model(model, knapp_hartung)
 
 
@@ -613,8 +595,7 @@ def _at_r(table: pd.DataFrame, r: float | None) -> tuple[pd.DataFrame, float]:
         r = fitted[0] if len(fitted) == 1 else PAPERS_R
     found = matching_r(float(r), fitted) if isinstance(r, numbers.Real) else None
     if found is None:
-        listed = ", ".join(f"{value:g}" for value in fitted)
-        raise InputError(f"r: the fit was made at {listed}. Choose one as r.")
+        raise InputError(f"r: the fit was made at {listed(fitted, len(fitted))}. Choose one as r.")
     return table[is_same_r(table["r_hyp"].to_numpy(float), found)], found
 
 
@@ -625,8 +606,7 @@ def _check_rows(rows: Sequence[EffectRow], measure: str, method: str) -> None:
         )
     needs_format_2 = method == "likelihood" or measure == "log_nr_rr"
     if needs_format_2 and not all(row.has_counts for row in rows):
-        lacking = "the counts" if method == "likelihood" else "the Neyman–Rubin intervals"
         raise InputError(
-            f"these effects lack {lacking}, which a file saved by shbmeta 0.1 does not hold. "
-            "Refit the study table, and save its effects again."
+            "these effects lack the counts and the Neyman–Rubin intervals, which a file saved by "
+            "shbmeta 0.1 does not hold. Refit the study table, and save its effects again."
         )

@@ -23,7 +23,7 @@ from ...model.roots import Array
 from ...study.studies import Source, Studies
 from ...wording.windows import parse_window
 from ..checks import NOT_CAUSAL, split, without_each
-from ..choosing.choice import Choice, Names, Selection, select
+from ..choosing.choice import Choice, Names, Selection, nothing_to_pool, select
 from ..choosing.entries import Comparison, NothingToPool
 from ..intervals import RELATIVE_RISK, Check, Interval, supported_range, survival
 from ..reading.read import read
@@ -52,12 +52,17 @@ from .posterior import (
     absolute_risk,
     analyse,
 )
-from .usual import as_usual, pool_risks
+from .usual import NEEDS_EVENTS, as_usual, pool_risks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FIRM_LIMIT = {"intervention": "upper", "control": "lower"}  # if that side has no events
 _ORDINALS = ("first", "second", "third")
+_TREATMENTS = {  # of the windows, by whether they are converted: a label and a code
+    True: ("the three conversions averaged", "averaged"),
+    False: ("no conversion", "no_conversion"),
+}
 _RATIOS = ("estimate", "low", "high")
 
 
@@ -126,13 +131,11 @@ def relative_risk(
     table = read(studies)
     if all(row.measure != "proportion" for row in table):
         names = list(dict.fromkeys(row.study for row in table))
-        error = NothingToPool(
-            "a relative risk needs the numbers with an event, but every row gives means "
-            f"({listed(names)}). Use ratio_of_rates for mean counts, and hedges_g for scores."
-        )
         reason = "it gives means, and not the numbers with an event"
-        error.excluded = pd.DataFrame({"label": names, "reason": reason})
-        raise error
+        raise nothing_to_pool(
+            pd.DataFrame({"label": names, "reason": reason}),
+            "Use ratio_of_rates for mean counts, and hedges_g for scores.",
+        )
     result = from_choice(select(table, selection, "proportion"), horizon, tau_scale, convert)
     return replace(result, _studies=table)
 
@@ -141,24 +144,16 @@ def from_choice(
     choice: Choice, horizon: str | None = None, tau_scale: float = TAU_SCALE, convert: bool = True
 ) -> "RelativeRisk":
     """The result from rows that are already chosen, trials with no events among them."""
-    settings = Settings(" ".join((horizon or "1 year").split()), float(tau_scale), bool(convert))
-    with_events = choice.without_empty()
-    return RelativeRisk(with_events, choice.comparisons, settings, settings.analyse(with_events))
+    horizon = " ".join((horizon or "1 year").split())
+    kept = choice.without_empty()
+    analysis = _analysed(kept, horizon, float(tau_scale), convert)
+    return RelativeRisk(kept, horizon, bool(convert), choice.comparisons, analysis)
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The options of one analysis."""
-
-    horizon: str
-    tau_scale: float
-    convert: bool
-
-    def analyse(self, choice: Choice) -> Analysis:
-        """The integrated curves of comparisons that each have an event."""
-        conversions = CONVERSIONS if self.convert else (NO_CONVERSION,)
-        years = parse_window(self.horizon)
-        return analyse(*arrays_of(choice.comparisons), years, self.tau_scale, conversions)
+def _analysed(choice: Choice, horizon: str, tau_scale: float, convert: bool) -> Analysis:
+    """The integrated curves of comparisons that each have an event."""
+    conversions = CONVERSIONS if convert else (NO_CONVERSION,)
+    return analyse(*arrays_of(choice.comparisons), parse_window(horizon), tau_scale, conversions)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -192,8 +187,9 @@ class RelativeRisk(Ratio):
     """
 
     choice: Choice  # of the trials that have an event
-    _all_comparisons: tuple[Comparison, ...]  # with those that have none
-    _settings: Settings
+    horizon: str
+    _convert: bool
+    _all_comparisons: tuple[Comparison, ...]  # with those that have no events
     _analysis: Analysis
     _studies: Studies | None = None  # the table as it was read, if the rows came from one
     _categories: object = None  # GOING
@@ -238,15 +234,11 @@ class RelativeRisk(Ratio):
 
     @property
     def tau_scale(self) -> float:
-        return self._settings.tau_scale
-
-    @cached_property
-    def horizon(self) -> str:
-        return self._settings.horizon
+        return self._analysis.tau_scale
 
     @cached_property
     def converted_to(self) -> str:
-        return self.horizon if self._settings.convert else ""
+        return self.horizon if self._convert else ""
 
     @property
     def illustrative(self) -> bool:
@@ -278,10 +270,11 @@ class RelativeRisk(Ratio):
         if self._studies is not None:
             found += doubts_in_reading(self._studies, choice)
         found += choice.warnings
-        for arm, (loose, firm) in _without_events(choice.comparisons).items():
+        arm = _side_without_events(choice.comparisons)
+        if arm:
             found.append(
-                f"No {arm} arm has an event, so the estimate and its {loose} limit rest mostly on "
-                f"the prior. Quote the {firm} limit."
+                f"No {arm} arm has an event, so the estimate and one of its limits rest mostly on "
+                f"the prior. Quote the {_FIRM_LIMIT[arm]} limit."
             )
 
         used = {row.trial for row in choice.rows}
@@ -297,7 +290,7 @@ class RelativeRisk(Ratio):
 
         near_one = []
         for one, risk in zip(choice.comparisons, self._analysis.highest_risks(), strict=True):
-            if self.converted_to and risk > SATURATED and one.years < parse_window(self.horizon):
+            if self._convert and risk > SATURATED and one.years < parse_window(self.horizon):
                 near_one.append(one.label)
         if near_one:
             found.append(
@@ -323,7 +316,7 @@ class RelativeRisk(Ratio):
                 "With so few trials, the spread between their true effects rests mostly on the "
                 "prior. If they truly differ a great deal, the interval is too narrow."
             )
-        if not self.converted_to:
+        if not self._convert:
             found.append(f"No window is converted: each is taken to be {self.horizon}.")
         elif self.is_converted:
             found.append(f"Other windows are carried to {self.horizon} in three ways, averaged.")
@@ -338,7 +331,7 @@ class RelativeRisk(Ratio):
 
     def summary(self) -> Shown:
         """The table and the sentences that the result displays."""
-        name = f"Over {self.horizon}" if self.converted_to else "With no conversion"
+        name = f"Over {self.horizon}" if self._convert else "With no conversion"
         results, sentences = {name: self.pooled}, [self.sentence]
         if self.for_new_trial:
             limits = self.for_new_trial.limits
@@ -398,9 +391,7 @@ class RelativeRisk(Ratio):
         {'main': 0.79, 'no_conversion': 0.76, ..., 'mantel_haenszel': 0.84}
         """
         checks = self._other_conversions() + self._other_models()
-        main = Check("no conversion", self.pooled, code="main")
-        if self.converted_to:
-            main = Check("the three conversions averaged", self.pooled, "recommended", code="main")
+        main = Check(_TREATMENTS[self._convert][0], self.pooled, "the main result", code="main")
         results, codes = {}, []
         for check in (main, *checks):
             if check.interval:
@@ -411,10 +402,7 @@ class RelativeRisk(Ratio):
         sentence = " ".join(survival(self.pooled, checks))
         note = "The last line has a confidence interval, and the others have credible intervals."
         if checks[-1].interval is None:
-            note = (
-                "Mantel-Haenszel needs some participants with an event in both arms, and some "
-                "without. So it has no line here."
-            )
+            note = f"{NEEDS_EVENTS} So it has no line here."
         display = show(_cells(results, "95% interval"), sentence, note, label="Analysis")
         return Checked(_table(results, "analysis").assign(code=codes), sentence, display, checks)
 
@@ -530,7 +518,7 @@ class RelativeRisk(Ratio):
         places = {one: place for place, one in enumerate(self.choice.comparisons)}
         kept = list(map(places.get, choice.comparisons))
         if None in kept:
-            analysis = self._settings.analyse(choice)
+            analysis = _analysed(choice, self.horizon, self.tau_scale, self._convert)
         else:
             analysis = self._analysis.take(np.array(kept))
         return replace(self, choice=choice, _all_comparisons=tuple(comparisons), _analysis=analysis)
@@ -546,12 +534,10 @@ class RelativeRisk(Ratio):
 
     def _other_conversions(self) -> list[Check]:
         """With conversion if the result has none, or the reverse; and then each way alone."""
-        other = replace(self._settings, convert=not self.converted_to).analyse(self.choice).pooled()
-        if self.converted_to:
-            averaged, label, code = self._pooled, "no conversion", "no_conversion"
-        else:
-            averaged, label, code = other, "the three conversions averaged", "averaged"
+        other = _analysed(self.choice, self.horizon, self.tau_scale, not self._convert).pooled()
+        label, code = _TREATMENTS[not self._convert]
         checks = [Check(label, _interval_of(other), code=code)]
+        averaged = self._pooled if self._convert else other
         for ordinal, way, part in zip(_ORDINALS, CONVERSIONS, averaged.parts, strict=True):
             label, alone = f"the {ordinal} conversion", _interval_of(Average((part,)))
             checks.append(Check(label, alone, way.name, "each conversion alone", way.code))
@@ -563,7 +549,7 @@ class RelativeRisk(Ratio):
         if len(self._analysis) > 1:
             scale = TAU_SCALE if self.tau_scale == WIDER_TAU_SCALE else WIDER_TAU_SCALE
             rescaled = _interval_of(self._analysis.pooled(tau_scale=scale))
-            remark = "trials may differ more" if scale > self.tau_scale else ""
+            remark = "on the spread between trials"
             checks.append(Check(f"a prior scale of {scale}", rescaled, remark, code="prior_scale"))
         try:
             usual = pool_risks(self.choice).pooled
@@ -632,9 +618,9 @@ class Contrast:
 def _contrast(level: str, reference: str, results: Mapping[str, RelativeRisk]) -> Contrast:
     """Compare two subgroups, unless only the prior would set the answer."""
     own, other = results[level], results[reference]
-    empty = _without_events(own.choice.comparisons + other.choice.comparisons)
+    empty = _side_without_events(own.choice.comparisons + other.choice.comparisons)
     if empty:
-        return Contrast(level, reference, why_not=f"no {listed(empty)} arm has an event")
+        return Contrast(level, reference, why_not=f"no {empty} arm has an event")
     difference = own._analysis.as_subgroup().difference_from(other._analysis.as_subgroup())
     return Contrast(level, reference, *np.exp(difference).tolist())
 
@@ -708,13 +694,13 @@ def doubts_in_reading(studies: Studies, choice: Choice) -> list[str]:
     return found
 
 
-def _without_events(comparisons: Sequence[Comparison]) -> dict[str, tuple[str, str]]:
-    """The side, if any, on which no arm has an event: with the limit left loose, and the other."""
+def _side_without_events(comparisons: Sequence[Comparison]) -> str:
+    """The side on which no arm has an event; empty if both have one."""
     if not any(one.exp.events for one in comparisons):
-        return {"intervention": ("lower", "upper")}
+        return "intervention"
     if not any(one.con.events for one in comparisons):
-        return {"control": ("upper", "lower")}
-    return {}
+        return "control"
+    return ""
 
 
 def _interval_of(pooled: Average) -> Interval:

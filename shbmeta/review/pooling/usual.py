@@ -49,6 +49,9 @@ from ..result import (
 from .methods import arrays_of, shared_by
 from .pool import PAPERS_R
 
+NEEDS_EVENTS = (
+    "Mantel-Haenszel needs some participants with an event in both arms, and some without."
+)
 _Z = special.ndtri(0.975)
 _HALF_EVENT = 0.5
 _LEAST_ALPHA = 1e-9
@@ -58,6 +61,8 @@ _LEAST_FOR_KNAPP_HARTUNG = 3  # trials; with two, its limits are too wide to say
 
 class _Textbook(Fitted):
     """A result whose lines are independent, and each taken to be normal."""
+
+    horizon = ""
 
     def regressed_on(self, values: pd.DataFrame, r: float) -> Regression:
         _, parts = shared_by(self.choice, values)
@@ -124,7 +129,9 @@ class Usual(Coefficients, _Textbook):
         return pool_risks(only(self.choice, comparisons))
 
     def variants(self) -> list[Check]:
-        return self._other_models(pool_scores) if self.measure == "g" else []
+        if self.measure == "g":
+            return self._other_models(pool_scores)
+        return []
 
     def _remarks(self) -> list[str]:
         method = "Mantel-Haenszel, over each trial's own window"
@@ -231,9 +238,7 @@ def mantel_haenszel_log_rr(
     below = np.sum(c * n / everyone)
     spread = np.sum((n * m * (a + c) - a * c * everyone) / everyone**2)
     if not (above > 0 and below > 0 and spread > 1e-12):
-        raise InputError(
-            "Mantel-Haenszel needs some participants with an event in both arms, and some without."
-        )
+        raise InputError(NEEDS_EVENTS)
     return float(np.log(above / below)), float(np.sqrt(spread / (above * below)))
 
 
@@ -358,11 +363,12 @@ class RatioOfRates(Ratio, _Textbook):
 
     @property
     def sentence(self) -> str:
-        trials = self.choice.comparisons
-        where = f"In {trials[0].label}" if len(trials) == 1 else f"Across {len(trials)} trials"
+        where = f"Across {len(self.lines)} trials"
+        if len(self.lines) == 1:
+            where = f"In {self.choice.comparisons[0].label}"
         return (
-            f"{where}, the ratio of the rates of episodes is {self.estimate:.2f} "
-            f"(95% confidence interval {self.low:.2f} to {self.high:.2f})."
+            f"{where}, the ratio of the rates of episodes is {self.pooled.point} "
+            f"(95% confidence interval {self.pooled.limits})."
         )
 
     def summary(self) -> Shown:

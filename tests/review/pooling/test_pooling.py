@@ -90,7 +90,7 @@ def test_a_row_without_its_moderator_is_named(effects):
         ({"measure": "rr"}, "Use 'd' or 'log_rr'"),
         ({"model": "mixed"}, "Use 'fixed' or 'random'"),
         ({"knapp_hartung": True}, "for random effects"),
-        ({"r": 0.2}, "the fit was made at 0.1, 0.3, 0.5"),
+        ({"r": 0.2}, "the fit was made at 0.1, 0.3 and 0.5"),
     ],
 )
 def test_options_that_cannot_work(effects, options, message):
@@ -159,7 +159,7 @@ def test_a_moderator_is_shown_as_a_ratio_of_ratios(six):
     lines = lines_shown(result)
     assert float(lines["Reference"]["Ratio"]) == pytest.approx(high, rel=0.02)
     assert float(lines["dose: low"]["Ratio"]) == pytest.approx(low / high, rel=0.02)
-    assert "Reference is the relative risk where dose is high." in repr(result)
+    assert "Reference is the result where dose is high." in repr(result)
 
 
 def test_warnings_stand_above_the_table_and_only_there(effects):
