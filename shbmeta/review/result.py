@@ -1,6 +1,6 @@
 """What every pooled result has, whichever analysis made it.
 
-The checks, the plots and the report read only what :class:`Result` offers. The three classes that
+The checks, the plots and the report read only what :class:`Result` offers. The two classes that
 follow it hold what some analyses have in common, and :func:`lines_of` builds every table of trials.
 """
 
@@ -54,23 +54,66 @@ class Contrasts:
 
 
 class Result(Displayed):
-    """A pooled result. Every figure here is on the scale pooled, so a ratio is its log."""
+    """A pooled result. Every figure here is on the scale pooled, so a ratio is its log.
+
+    Most analyses end in a regression, which is their ``fit``, and the figures are read from that.
+    The recommended relative risk has none, and gives its own.
+    """
 
     choice: Choice  # the rows behind it
-    scale: Scale
-    pooled: Interval | None  # None for a meta-regression, which has no single result
-    for_new_trial: Interval | None  # the prediction interval
-    lines: pd.DataFrame  # from ``lines_of``, with estimate, se, ci_low, ci_high and weight
-    label: str  # of the pooled result's line in a forest plot
-    spread: str  # a sentence on how much the trials differ; it may be empty
     horizon: str  # of the result; empty if it has none
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    fit: Regression
     egger: Egger | None  # only pooling in two stages has this
-
     method: str = "usual"  # or "gls", "likelihood" or "recommended"
-    converted_to: str = ""  # the horizon, if the trials' ratios were carried to it
-    subtotal: str = "Subtotal"  # its label as the result of one subgroup
+
+    @property
+    def scale(self) -> Scale:
+        """The measure of effect."""
+        raise NotImplementedError
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        """The table of :func:`lines_of`, with an estimate, se, ci_low, ci_high and weight."""
+        raise NotImplementedError
+
+    @cached_property
+    def pooled(self) -> Interval | None:
+        """The pooled estimate. A meta-regression has no single result, and gives None."""
+        table = self.fit.table
+        return Interval.of_row(self.scale, table.iloc[0]) if len(table) == 1 else None
+
+    @cached_property
+    def for_new_trial(self) -> Interval | None:
+        """The prediction interval."""
+        if self.fit.prediction is None:
+            return None
+        return Interval(self.scale, self.interval.estimate, *self.fit.prediction)
+
+    @property
+    def label(self) -> str:
+        """The name of its line in a forest plot."""
+        return f"Pooled, {self.fit.model} effects"
+
+    @property
+    def subtotal(self) -> str:
+        """That name, if it is the result of one subgroup."""
+        return f"Subtotal (I² = {self.fit.i2:.0f}%)"
+
+    @property
+    def spread(self) -> str:
+        """A sentence on how much the trials differ; empty for one trial."""
+        fit = self.fit
+        if fit.q_df == 0:
+            return ""
+        tau2 = f", τ² = {figure(fit.tau2, 2)}" if fit.model == "random" else ""
+        return f"Heterogeneity: I² = {fit.i2:.0f}%{tau2}, p {p_value(fit.q_p)}."
+
+    @property
+    def converted_to(self) -> str:
+        """The horizon, if the trials' ratios were carried to it; otherwise empty."""
+        return self.horizon if self.scale.is_ratio else ""
 
     @property
     def two_stage(self) -> bool:
@@ -145,56 +188,23 @@ class Result(Displayed):
         return []
 
 
-class Fitted(Result):
-    """A result that rests on a :class:`Regression`, as all but the recommended one do."""
-
-    fit: Regression
-
-    @cached_property
-    def pooled(self) -> Interval | None:
-        table = self.fit.table
-        return Interval.of_row(self.scale, table.iloc[0]) if len(table) == 1 else None
-
-    @cached_property
-    def for_new_trial(self) -> Interval | None:
-        if self.fit.prediction is None:
-            return None
-        return Interval(self.scale, self.interval.estimate, *self.fit.prediction)
-
-    @cached_property
-    def label(self) -> str:
-        return f"Pooled, {self.fit.model} effects"
-
-    @cached_property
-    def subtotal(self) -> str:
-        return f"Subtotal (I² = {self.fit.i2:.0f}%)"
-
-    @cached_property
-    def spread(self) -> str:
-        fit = self.fit
-        if fit.q_df == 0:
-            return ""
-        tau2 = f", τ² = {figure(fit.tau2, 2)}" if fit.model == "random" else ""
-        return f"Heterogeneity: I² = {fit.i2:.0f}%{tau2}, p {p_value(fit.q_p)}."
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Coefficients(Regression, Fitted):
+class Coefficients(Regression, Result):
     """A result that is itself a :class:`Regression`, and displays its table of coefficients."""
 
     measure: str
     _choice: Choice | None = field(default=None, kw_only=True)  # None in an old pickle
 
-    @cached_property
-    def fit(self) -> Regression:
+    @property
+    def fit(self) -> Regression:  # type: ignore[override]
         return self
 
-    @cached_property
+    @property
     def scale(self) -> Scale:
         return SCALES[self.measure]
 
-    @cached_property
-    def choice(self) -> Choice:
+    @property
+    def choice(self) -> Choice:  # type: ignore[override]
         if self._choice is None:
             raise InputError("this result does not hold its rows. Pool the table again.")
         return self._choice
@@ -223,7 +233,9 @@ class Ratio(Result):
 
     @property
     def prediction(self) -> tuple[float, float] | None:
-        return self.for_new_trial and self.for_new_trial.ratios[1:]
+        if self.for_new_trial is None:
+            return None
+        return self.for_new_trial.ratios[1:]
 
     @property
     def trials(self) -> pd.DataFrame:

@@ -293,7 +293,7 @@ def cautions_about_weight(lines: pd.DataFrame, method: str, model: str, horizon:
     is_near_one = lines["risk"] > SATURATED
     shorten = (
         "Risks so near 1 force a relative risk to 1, and shrink both d and its SE. Use a shorter "
-        "horizon. Random effects suffer less than fixed ones."
+        "horizon, or at least random effects."
     )
     if method == "likelihood":
         # Only a risk that was extrapolated can make a spike, and a spike needs little weight.

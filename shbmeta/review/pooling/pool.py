@@ -129,13 +129,9 @@ class Pooled(Coefficients):
     _repeat: Callable[..., "Pooled"] | None = None  # the call that made it, to be given another r
     _rs: Sequence[float] = ()  # those worth giving it
 
-    @cached_property
+    @property
     def lines(self) -> pd.DataFrame:
         return self._rows
-
-    @cached_property
-    def converted_to(self) -> str:
-        return self.horizon if self.scale.is_ratio else ""
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -195,13 +191,13 @@ class Pooled(Coefficients):
     def variants(self) -> list[Check]:
         checks = []
         for r in self._rs:
-            if not math.isclose(r, self.r):
+            if self._repeat and not math.isclose(r, self.r):
                 checks.append(tried(f"r = {r:g}", self._repeat, r=r))
         if len(self.studies) > 1:
             model = OTHER_MODEL[self.model]
             refitted = Interval.of_row(self.scale, self.refit(model).table.iloc[0])
             checks.append(Check(f"{model} effects", refitted))
-            if any(self._rows["flag"] == "r unattainable"):
+            if self._repeat and any(self._rows["flag"] == "r unattainable"):
                 label = "only the trials that reach r"
                 checks.append(tried(label, self._repeat, r=self.r, unattainable=False))
         return checks

@@ -197,6 +197,7 @@ class RelativeRisk(Ratio):
     method = "recommended"
     scale = RELATIVE_RISK
     label = "Pooled"
+    subtotal = "Subtotal"
     _figures = (*COUNTS, "design_effect")
 
     @cached_property
@@ -217,8 +218,9 @@ class RelativeRisk(Ratio):
     def lines(self) -> pd.DataFrame:
         """A line for each trial, whose own ratio is the result that it would get alone.
 
-        Its ``se`` comes from its arm sizes and its total of events, so it is finite if an arm is empty,
-        and does not vary with the estimate. The weights are a guide that the fit does not use.
+        Its ``se`` comes from its arm sizes and its total of events, so it is finite if an arm is
+        empty, and does not vary with the estimate. The weights are a guide that the fit does not
+        use.
         """
         own = []
         for place in range(len(self._analysis)):
@@ -236,7 +238,7 @@ class RelativeRisk(Ratio):
     def tau_scale(self) -> float:
         return self._analysis.tau_scale
 
-    @cached_property
+    @property
     def converted_to(self) -> str:
         return self.horizon if self._convert else ""
 
@@ -246,7 +248,7 @@ class RelativeRisk(Ratio):
 
     # What it says.
 
-    @cached_property
+    @property
     def spread(self) -> str:
         if len(self._analysis) == 1:
             return ""
@@ -265,7 +267,7 @@ class RelativeRisk(Ratio):
         )
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         choice, found = self.choice, []
         if self._studies is not None:
             found += doubts_in_reading(self._studies, choice)
@@ -306,7 +308,7 @@ class RelativeRisk(Ratio):
         return tuple(found)
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         found = [
             "Given the model and its priors, there is a 95% probability that the true ratio lies "
             "within the credible interval."

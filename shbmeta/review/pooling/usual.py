@@ -11,7 +11,7 @@ own SD shows how much. Where there is none, we take the gamma mixture's, at an a
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,6 @@ from ..result import (
     FEW_TRIALS,
     NAMES,
     Coefficients,
-    Fitted,
     Ratio,
     Result,
     about_excluded,
@@ -59,7 +58,7 @@ _HIGH_R = 0.8  # people differ more than the cohorts suggest
 _LEAST_FOR_KNAPP_HARTUNG = 3  # trials; with two, its limits are too wide to say anything
 
 
-class _Textbook(Fitted):
+class _Textbook(Result):
     """A result whose lines are independent, and each taken to be normal."""
 
     horizon = ""
@@ -92,6 +91,18 @@ class _Textbook(Fitted):
             if model != (self.fit.model, self.fit.knapp_hartung):
                 checks.append(Check(label, analyse(self.choice, *model).interval))
         return checks
+
+
+def _by_inverse_variance(
+    choice: Choice,
+    effect_of: Callable[[Comparison], tuple[float, float]],
+    model: str,
+    knapp_hartung: bool,
+) -> tuple[Regression, pd.DataFrame]:
+    """The fit and the lines, from a function that gives a trial's effect and its variance."""
+    effect, variance = np.transpose(list(map(effect_of, choice.comparisons)))
+    fit = regress(effect, variance, None, model, knapp_hartung)
+    return fit, _normal_lines(choice, effect, variance, 1 / (variance + fit.tau2))
 
 
 def _normal_lines(choice: Choice, effect: Array, variance: Array, weight: Array) -> pd.DataFrame:
@@ -253,9 +264,7 @@ def as_usual(result: Result, interval: Interval | None) -> Check:
 def pool_scores(choice: Choice, model: str, knapp_hartung: bool) -> Usual:
     """Hedges' g, from a choice of scores."""
     choice = choice.without_empty()
-    g, variance = np.transpose(list(map(_g, choice.comparisons)))
-    fit = regress(g, variance, None, model, knapp_hartung)
-    return _usual(choice, "g", fit, _normal_lines(choice, g, variance, 1 / (variance + fit.tau2)))
+    return _usual(choice, "g", *_by_inverse_variance(choice, _g, model, knapp_hartung))
 
 
 def _g(trial: Comparison) -> tuple[float, float]:
@@ -318,14 +327,14 @@ class RatioOfRates(Ratio, _Textbook):
     choice: Choice
     fit: Regression  # of the log ratios
     r: float  # sets the spread of the counts in an arm that has no SD
+    _lines: pd.DataFrame
 
     scale = SCALES["log_rate_ratio"]
     _figures = ("n_exp", "mean_exp", "sd_exp", "n_con", "mean_con", "sd_con")
 
-    @cached_property
+    @property
     def lines(self) -> pd.DataFrame:
-        log_ratio, variance = _log_ratios(self.choice, self.r)
-        return _normal_lines(self.choice, log_ratio, variance, 1 / (variance + self.fit.tau2))
+        return self._lines
 
     @property
     def without_sds(self) -> list[str]:
@@ -333,8 +342,8 @@ class RatioOfRates(Ratio, _Textbook):
         trials = self.choice.comparisons
         return [trial.label for trial in trials if not (_has_sd(trial.exp) and _has_sd(trial.con))]
 
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    @property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         found = list(self.choice.warnings)
         if self.without_sds:
             found.append(
@@ -349,8 +358,8 @@ class RatioOfRates(Ratio, _Textbook):
             )
         return tuple(found)
 
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         found = [
             "The ratio of rates compares mean numbers of episodes, and not the numbers of people "
             "who had one. It assumes that both arms of a trial were followed for the same time.",
@@ -438,20 +447,17 @@ def pool_rates(
 ) -> RatioOfRates:
     """Pool these trials' log ratios by inverse variance, leaving out any with no episodes."""
     choice = choice.without_empty()
-    log_ratio, variance = _log_ratios(choice, r)
-    return RatioOfRates(choice, regress(log_ratio, variance, None, model, knapp_hartung), r)
+    fit, lines = _by_inverse_variance(choice, partial(_log_ratio, r=r), model, knapp_hartung)
+    return RatioOfRates(choice, fit, r, lines)
 
 
-def _log_ratios(choice: Choice, r: float) -> Array:
-    """Two rows: the log of each trial's ratio of rates, and its variance."""
-    found = []
-    for trial in choice.comparisons:
-        exp, con = trial.exp, trial.con
-        mean_of_all = (exp.n * exp.mean + con.n * con.mean) / (exp.n + con.n)
-        alpha = alpha_at(r, mean_of_all / trial.years)
-        variance = _variance_of_log_mean(exp, alpha) + _variance_of_log_mean(con, alpha)
-        found.append((math.log(_mean(exp) / _mean(con)), trial.design_effect * variance))
-    return np.transpose(found)
+def _log_ratio(trial: Comparison, r: float) -> tuple[float, float]:
+    """The log of a trial's ratio of rates, and its variance."""
+    exp, con = trial.exp, trial.con
+    mean_of_all = (exp.n * exp.mean + con.n * con.mean) / (exp.n + con.n)
+    alpha = alpha_at(r, mean_of_all / trial.years)
+    variance = _variance_of_log_mean(exp, alpha) + _variance_of_log_mean(con, alpha)
+    return math.log(_mean(exp) / _mean(con)), trial.design_effect * variance
 
 
 def alpha_at(r: float, yearly_rate: float) -> float:

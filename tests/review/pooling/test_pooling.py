@@ -75,6 +75,17 @@ def test_sensitivity_covers_each_r_with_and_without_the_unattainable(effects):
     assert table["estimate"].iloc[-1] == last.table["estimate"].iloc[0]
 
 
+def test_sensitivity_takes_the_options_that_it_would_otherwise_vary(effects):
+    whole = shbmeta.sensitivity(effects)
+    at_one_r = shbmeta.sensitivity(effects, r=0.3)
+    assert at_one_r.equals(whole[whole["r"] == 0.3].reset_index(drop=True))
+    reaching = shbmeta.sensitivity(effects, unattainable=False)
+    assert reaching.equals(whole[whole["unattainable"] == "left out"].reset_index(drop=True))
+    for options in ({"r": 0.2}, {"unattainable": False, "model": "mixed"}):
+        with pytest.raises(InputError, match="Choose one as r|model: 'mixed'"):
+            shbmeta.sensitivity(effects, **options)
+
+
 def test_a_row_without_its_moderator_is_named(effects):
     table = effects.table
     table["year"] = np.where(table["study"] == "Huey 2004", np.nan, table["input_row"])

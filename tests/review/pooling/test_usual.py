@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import shbmeta
-from shbmeta import InputError, Study
+from shbmeta import InputError, Study, plots
 from shbmeta.review.pooling.usual import hedges_g, mantel_haenszel
 from tests.paths import DATA
 
@@ -70,6 +70,17 @@ def test_the_rows_are_those_that_pool_chooses(case):
     result, clean = mantel_haenszel(effects), mantel_haenszel(fit(DATA / "cases" / "clean.csv"))
     pd.testing.assert_frame_equal(result.table, clean.table)
     assert result.excluded.equals(shbmeta.pool(effects, "log_rr", method="likelihood").excluded)
+
+
+@pytest.mark.parametrize("source", [pd.DataFrame, fit])
+def test_subgroups_keep_the_order_of_their_categories(source):
+    doses = ["low", "mid", "high"]
+    table = pd.DataFrame({"study": list("ABC"), "events_exp": [9, 12, 15], "n_con": [78, 81, 90]})
+    table = table.assign(followup="1 year", n_exp=80, events_con=20)
+    table["dose"] = pd.Categorical(doses, doses, ordered=True)
+    ax = plots.forest(mantel_haenszel(source(table)), by="dose")
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert [label for label in labels if "dose" in label] == [f"dose: {dose}" for dose in doses]
 
 
 def test_a_control_that_may_count_twice_gets_a_warning():
