@@ -18,7 +18,6 @@ from ..display import Displayed, Shown, figure, p_value, show
 from ..errors import InputError, shown
 from ..estimation.regression import Regression
 from ..estimation.rows import COUNTS
-from ..messages import listed
 from ..wording.windows import parse_window
 from .choosing.choice import Choice
 from .choosing.entries import Comparison, Entry
@@ -292,14 +291,14 @@ def about_outcomes(result: Result) -> list[str]:
     tally = []
     for outcome, number in Counter(outcomes).items():
         tally.append(f"{outcome or 'not named'} ({number})")
-    return [f"Outcomes: {listed(tally, len(tally))}."]
+    return [f"Outcomes: {'; '.join(tally)}."]
 
 
 def about_excluded(excluded: pd.DataFrame) -> list[str]:
     """A sentence for each reason for which rows were left out, naming them all."""
     sentences = []
     for reason, rows in excluded.groupby("reason", sort=False):
-        sentences.append(f"Left out, {reason}: {listed(rows['label'], len(rows))}.")
+        sentences.append(f"Left out, {reason}: {'; '.join(rows['label'])}.")
     return sentences
 
 

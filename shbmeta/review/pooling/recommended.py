@@ -205,7 +205,7 @@ class RelativeRisk(Ratio):
         return self._analysis.pooled()
 
     @cached_property
-    def pooled(self) -> Interval:
+    def pooled(self) -> Interval:  # type: ignore[override]
         return _interval_of(self._pooled)
 
     @cached_property
