@@ -28,6 +28,7 @@ from ..estimation.rows import (
     row_from_cells,
     row_labels,
 )
+from ..messages import Message as Note  # noqa: F401 (effects that were pickled after use hold these)
 from ..messages import grouped_by
 from ..study.columns import OWN_COLUMN
 from ..study.names import SCALES, plain_words
