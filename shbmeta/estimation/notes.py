@@ -159,20 +159,6 @@ _RELEASED_WORDINGS = {
 }
 
 
-class Note(Message):
-    """A message with its detail as an attribute."""
-
-    @property
-    def is_warning(self) -> bool:
-        """Whether the note should stand beside any result that the row enters."""
-        return self.level is Level.WARNING
-
-    @property
-    def detail(self) -> str:
-        """The text without its standard wording."""
-        return detail_of(self)
-
-
 def notes_on_entry(study: Study, population: str) -> Iterator[Message]:
     """How the row, as it was entered, has been understood."""
     if study.has_criterion:
@@ -360,7 +346,7 @@ def worded(code: NoteCode, detail: str = "") -> Message:
 
 
 def _note(code: str, text: str) -> Message:
-    return Note(text, Level.WARNING if code in WARNINGS else Level.NOTE, NoteCode(code))
+    return Message(text, Level.WARNING if code in WARNINGS else Level.NOTE, NoteCode(code))
 
 
 def detail_of(note: Message) -> str:
