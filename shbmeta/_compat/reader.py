@@ -11,14 +11,14 @@ from ..errors import InputError
 from ..messages import Level, Message, texts_of
 from ..review.reading.account import account_for
 from ..review.reading.exports import trials_of_export, with_outcomes_chosen
-from ..review.reading.headings import Dialect, dialect_of, read_heading
+from ..review.reading.headings import HEADINGS, Dialect, dialect_of, phrase, read_heading
 from ..review.reading.layout import lay_out
-from ..review.reading.read import completed, outcomes_in
+from ..review.reading.read import outcomes_in
 from ..review.reading.records import Record, Table, Why, named, notices_about, table_of
 from ..review.reading.sheets import Sheet, likeness_of
+from ..review.reading.values import completed
 from ..study import studies
 from ..study.columns import COLUMNS, words
-from ..study.names import HEADINGS, phrase
 from ..study.studies import LEFT_OUT, USED, Fate, Line
 from ..study.study import Study
 
@@ -222,9 +222,10 @@ class ColumnAccount:
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         use, remark = fields.pop("use"), fields.pop("remark")
-        if use is not ColumnUse.OURS:
-            del fields["names"]
-        if use is ColumnUse.NOT_READ:
+        names = fields.pop("names")
+        if use is ColumnUse.OURS:
+            fields["name"] = names[0]
+        elif use is ColumnUse.NOT_READ:
             fields["fate"] = Fate(LEFT_OUT, reason=remark)
         elif use is ColumnUse.DOUBTFUL:
             fields.update(fate=Fate(USED, Why.DOUBTFUL), remarks=(remark,))

@@ -55,7 +55,7 @@ class Line:
 
     # A column.
     heading: str = ""
-    names: tuple[str, ...] = ()  # the columns of ours that it fills; none if it is only carried
+    name: str = ""  # the column of ours that it fills; empty if it is only carried
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ class Account:
     @property
     def flags(self) -> tuple[str, ...]:
         """The options that would answer problems, as they would be typed."""
-        flags = [shlex.join(message.options) for message in self.messages if message.options]
-        return tuple(dict.fromkeys(flags))
+        options = dict.fromkeys(message.options for message in self.messages if message.options)
+        return tuple(map(shlex.join, options))
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,7 +117,7 @@ class Studies(Displayed, Sequence[Study]):
     categories: Mapping[str, pd.CategoricalDtype] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        if self.rows and not self.account.rows:
+        if not self.account.rows:
             account = _account_of(self.rows, self.notices, ())
             object.__setattr__(self, "account", account)
 
@@ -251,8 +251,8 @@ def _account_of(
         names.update(study.columns)
     columns = []
     for number, name in enumerate(names, start=1):
-        ours = (name,) if name in (*COLUMNS, *NOTED) else ()
-        columns.append(Line(number, heading=name, names=ours))
+        ours = name if name in (*COLUMNS, *NOTED) else ""
+        columns.append(Line(number, heading=name, name=ours))
     caveats = caveats_on((study.study, study.extra) for study in studies)
     return Account(tuple(rows), tuple(columns), tuple(map(Message, [*notices, *caveats])))
 
@@ -282,10 +282,12 @@ def _shipped(name: str) -> Studies:
     path = DATA / name
     rows = []
     with path.open(encoding="utf-8", newline="") as file:
-        for line in csv.DictReader(file):
+        lines = csv.DictReader(file)
+        for line in lines:
             cells: dict = {heading: cell or None for heading, cell in line.items()}
             rows.append(Study(**cells))
-    return Studies(tuple(rows), source=path, account=_account_of(rows, (), cells))
+    account = _account_of(rows, (), lines.fieldnames or ())
+    return Studies(tuple(rows), source=path, account=account)
 
 
 def trials() -> Studies:

@@ -5,8 +5,6 @@
 """
 
 import os
-import textwrap
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,15 +15,15 @@ import pandas as pd
 from ...display import Displayed, Shown, show
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
-from ...messages import Level, Message, counted, listed, numbered, texts_of
+from ...messages import Level, Message, listed, texts_of
 from ...study.cells import is_blank
 from ...study.columns import COLUMNS
 from ...study.extra import caveats_on
 from ...study.names import name_key, tidy
 from ...study.outcomes import BEHAVIOUR, DEATHS, IDEATION, OTHER, stated_family
-from ...study.studies import DATA, LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies, doubts_in
+from ...study.studies import LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies, doubts_in
 from ..reading import saving
-from ..reading.account import GRAVEST_FIRST, TRANSLATIONS
+from ..reading.account import TRANSLATIONS
 from ..reading.marks import CODES
 from ..reading.read import load
 from ..reading.records import Why
@@ -39,30 +37,30 @@ from .choice import (
     decide,
     entries_of,
     is_effects_table,
-    names_in,
     pooled_apart,
     screen,
 )
-from .entries import Comparison, Entry, entries_of_studies, role_of
-from .questions import typed
+from .entries import Comparison, Entry, entries_of_studies
 from .screening import Place, PlacedBy
-
-_FEW_ROWS = 30  # up to so many, each row has its own line in the summary
-_MOST_REASONS = 16  # that have a line of their own in the summary of a longer table
-_WIDEST_REASON = 90  # characters, in such a line
-_MOST_SENTENCES = 10  # of one kind, unless every line is asked for
+from .summary import (
+    OWN_OUTCOME,
+    about_columns,
+    command_for,
+    first_few,
+    not_understood,
+    preferences_not_found,
+    table_of_rows,
+    tally,
+    to_be_pooled,
+)
 
 _COLUMNS = (
     *("part", "number", "heading", "study", "arm", "outcome", "followup", "status", "reason"),
     *("needs_attention", "family", "measure", "participants", "remarks"),
 )
 _NO_PLACE = Place("", None, PlacedBy.USER)  # of a row that only the user could place
-_OWN_OUTCOME = "the table's own outcome"
 _FIGURES = {"proportion": "", "count": ", mean number of events", "score": ", score"}
 _POOLED_BY = {"proportion": "relative_risk", "count": "ratio_of_rates", "score": "hedges_g"}
-_NAMING_ROLES = ("analysis", "time", "instrument", "rater", "comparison", "control", "arm")
-_FOR_READING = ("followup", "outcome", "columns", "skip_incomplete")
-_FOR_POOLING = ("family", "every_row", "prefer")
 
 # Rows left out for these reasons stay in the table that is saved: the rules leave them out again.
 _SAVED = (Why.MADE_UP, Why.NOT_UNDERSTOOD, Why.UNUSABLE, Why.OTHER_OUTCOME, Why.NO_EVENTS)
@@ -141,7 +139,7 @@ def _account_of_effects(entries: Sequence[Entry]) -> Account:
     """The account of effects that were read from a file, and so have no study table."""
     rows = []
     for position, entry in enumerate(entries):
-        rows.append(Line(entry.input_row + 1, study=entry.study, positions=(position,)))
+        rows.append(Line(entry.input_row + 1, positions=(position,)))
     caveats = caveats_on((entry.study, entry.carried) for entry in entries)
     return Account(tuple(rows), messages=tuple(map(Message, caveats)))
 
@@ -213,11 +211,9 @@ class Ledger(Displayed):
         True
         """
         rows, account = self._rows, self._account
-        statuses = rows["status"].value_counts()
-        tally = [f"{statuses[status]:,} {status}" for status in GRAVEST_FIRST if status in statuses]
-        notes = [f"{counted(len(rows), 'row')}: {', '.join(tally)}."]
+        notes = [tally(rows)]
         if not self.questions:
-            notes += _to_be_pooled(rows)
+            notes += to_be_pooled(rows)
         notes += about_columns(account.columns)
         for message in (*account.messages, *self._messages):
             if message.level is Level.NOTE and message.code != TRANSLATIONS:
@@ -226,18 +222,17 @@ class Ledger(Displayed):
             notes.append(self._next_check() if self.questions else self._next_step())
 
         # First what stops the pooling, and then what is in doubt.
-        warnings = _first_few(account.problems, every_line)
+        warnings = first_few(account.problems, every_line)
         warnings += texts_of(self._messages, Level.PROBLEM)
-        warnings += _not_understood(rows)
+        warnings += not_understood(rows)
         for column in account.columns:
             if column.fate.code is Why.DOUBTFUL:
                 warnings.append(f"Column {shown(column.heading)}: {column.remarks[0]}")
-        warnings += _preferences_not_found(self._selection.prefer, self._entries)
+        warnings += preferences_not_found(self._selection.prefer, self._entries)
         warnings += texts_of(self._messages, Level.WARNING)
-        warnings += _first_few(doubts_in(self._studies or ()), every_line)
+        warnings += first_few(doubts_in(self._studies or ()), every_line)
 
-        is_long = len(rows) > _FEW_ROWS and not every_line
-        table = _grouped(rows) if is_long else _line_by_line(rows, every_line)
+        table = table_of_rows(rows, every_line)
         return show(table, *dict.fromkeys(notes), warnings=dict.fromkeys(warnings))
 
     def save(self, path: str | os.PathLike) -> None:
@@ -357,7 +352,8 @@ class Ledger(Displayed):
         elif fate.code is Why.NOT_UNDERSTOOD and entry.meaning.unknown:
             remarks.insert(0, f"words that are not known: {listed(entry.meaning.unknown)}")
 
-        line = Line(row.number, fate, tuple(remarks), row.study, entry.arm, outcome, entry.followup)
+        study = row.study or entry.study
+        line = Line(row.number, fate, tuple(remarks), study, entry.arm, outcome, entry.followup)
         place = self._screened.places.get(entry, _NO_PLACE)
         return _cells("row", line) | {
             "family": place.family,
@@ -377,7 +373,7 @@ class Ledger(Displayed):
             measures = set(used["measure"][used["family"] == BEHAVIOUR]) or set(used["measure"])
             verb = _POOLED_BY[min(measures, key=list(_POOLED_BY).index)]
         proviso = "" if self.ok else ", if the rows that are not understood should stay out"
-        return f"Next{proviso}: {self._command(verb, self._options)}"
+        return f"Next{proviso}: {command_for(verb, self._path, self._options)}"
 
     def _next_check(self) -> str:
         """``check`` again, with the options that answer as many questions as options can."""
@@ -396,20 +392,7 @@ class Ledger(Displayed):
             proviso = ", once the table answers the above"
         elif order:
             proviso = ", to keep one of those rows in each trial (set the order yourself)"
-        return f"Next{proviso}: {self._command('check', options)}"
-
-    def _command(self, verb: str, options: Mapping[str, object]) -> str:
-        """A command for the terminal or, for a table that is no file, a call in Python."""
-        given = {}
-        for name, value in options.items():
-            if value and not (verb == "fit" and name in _FOR_POOLING):
-                given[name] = value
-        more = " ".join(self._account.flags)
-        if self._path is None:
-            call = _call(verb, given)
-            return f"{call}, adding the arguments for {more}" if more else call
-        table = self._path.stem if self._path.parent == DATA else str(self._path)
-        return " ".join(filter(None, ["shbmeta", verb, typed([table]), more, _flags(given)]))
+        return f"Next{proviso}: {command_for('check', self._path, options, self._account.flags)}"
 
     def _understood(self, studies: Studies) -> pd.DataFrame:
         """The rows used and, if that brings no new question, those that the rules leave out."""
@@ -445,7 +428,7 @@ def _cells(part: str, line: Line) -> dict[str, object]:
 
 
 def _used_as(entry: Entry, place: Place) -> str:
-    name = _OWN_OUTCOME if place.by is PlacedBy.OWN_NAME else place.kind
+    name = OWN_OUTCOME if place.by is PlacedBy.OWN_NAME else place.kind
     words = f"as {name or place.family}{_FIGURES[entry.measure]}"
     if place.by is PlacedBy.USER:
         words += ", by your choice"
@@ -455,119 +438,10 @@ def _used_as(entry: Entry, place: Place) -> str:
 
 
 def _of_column(column: Line) -> dict[str, object]:
-    if column.names:
-        reason = f"as {listed(column.names)}"
-    elif role_of(column.heading) in _NAMING_ROLES:
-        reason = f"as the name of the {role_of(column.heading)}, and carried to the output"
-    else:
-        reason = "carried to the output, where it can be a moderator"
+    reason = "carried to the output, where it can tell rows apart or be a moderator"
+    if column.name:
+        reason = f"as {column.name}"
     return _cells("column", column) | {"reason": column.fate.reason or reason}
-
-
-def _line_by_line(rows: pd.DataFrame, with_remarks: bool) -> pd.DataFrame:
-    """A line for each row, in the user's words."""
-    reasons = rows["reason"]
-    if with_remarks:
-        reasons = reasons.where(rows["remarks"] == "", reasons + " (" + rows["remarks"] + ")")
-    table = pd.DataFrame(
-        {
-            "Row": rows["number"],
-            "Study": rows["study"].where(rows["arm"] == "", rows["study"] + ", " + rows["arm"]),
-            "Outcome": rows["outcome"],
-            "Window": rows["followup"],
-            "Status": rows["status"],
-            "As what, or why": reasons,
-        }
-    )
-    return table.loc[:, (table != "").any()]
-
-
-def _grouped(rows: pd.DataFrame) -> list[dict[str, object]]:
-    """A line for each status and reason, with the commonest reasons first."""
-    commonest = rows["reason"].value_counts().index[:_MOST_REASONS]
-    rows = rows.assign(reason=rows["reason"].where(rows["reason"].isin(commonest), "other reasons"))
-    table: list[dict] = []
-    for (status, reason), alike in rows.groupby(["status", "reason"]):
-        line = {
-            "Status": status,
-            "Rows": len(alike),
-            "Trials": _trials_in(alike),
-            "As what, or why": textwrap.shorten(str(reason), _WIDEST_REASON, placeholder="…"),
-            "Where": numbered(alike["number"], 4),
-        }
-        table.append(line)
-    return sorted(table, key=lambda line: (GRAVEST_FIRST.index(line["Status"]), -line["Rows"]))
-
-
-def _trials_in(rows: pd.DataFrame) -> int:
-    return rows["study"].map(name_key).nunique()
-
-
-def _to_be_pooled(rows: pd.DataFrame) -> list[str]:
-    """A sentence on how many trials and young people each pool has, if there is any."""
-    pools = []
-    for (family, measure), used in rows[rows["status"] == USED].groupby(["family", "measure"]):
-        name = _OWN_OUTCOME if used["has_own_name"].all() else family
-        trials, people = counted(_trials_in(used), "trial"), used["participants"].sum()
-        pools.append(f"{name} ({measure}s), {trials} with {people:,.0f} participants")
-    return [f"To be pooled: {'; '.join(pools)}."] if pools else []
-
-
-def about_columns(columns: Sequence[Line]) -> list[str]:
-    """What each column was taken for, in up to three sentences."""
-    headings = defaultdict(list)
-    for column in columns:
-        heading = shown(column.heading) if column.heading else f"column {column.number}"
-        if column.fate.status == LEFT_OUT:
-            headings["not read"].append(heading)
-        elif not column.names:
-            headings["carried to the output"].append(heading)
-        elif column.names == (column.heading,):
-            headings["read"].append(column.heading)
-        else:
-            headings["read"].append(f"{heading} as {' with '.join(column.names)}")
-    return [f"Columns {use}: {listed(names, len(COLUMNS))}." for use, names in headings.items()]
-
-
-def _not_understood(rows: pd.DataFrame) -> list[str]:
-    """A sentence on the rows that are left out because their outcomes are not understood."""
-    unknown = rows[rows["code"] == Why.NOT_UNDERSTOOD]
-    if unknown.empty:
-        return []
-    names = []
-    for outcome, count in unknown["outcome"].value_counts().items():
-        names.append(f"{shown(outcome) if outcome else 'a blank'} ({counted(count, 'row')})")
-    sentence = f"Left out, because the outcome is not understood: {listed(names)}."
-
-    understood = rows["study"][rows["family"] != ""].map(name_key)
-    lost = unknown["study"][~unknown["study"].map(name_key).isin(understood)]
-    if not lost.empty:
-        sentence += f" That leaves nothing of {listed(sorted(lost))}."
-    return [
-        f"{sentence} To pool such a row, write behaviour, ideation or deaths beside it in a column "
-        "outcome_family (and yes in a column higher_is_better, if more of it is better). "
-        "Write other to confirm that it stays out."
-    ]
-
-
-def _preferences_not_found(prefer: Sequence[str], entries: Sequence[Entry]) -> list[str]:
-    """A warning if a preference matches no cell, as a misspelt one would not."""
-    if not prefer:
-        return []
-    cells = set()
-    for entry in entries:
-        cells.update([entry.outcome, entry.arm, *entry.texts.values()])
-    known = set().union(*map(names_in, cells))
-    missing = listed(repr(name) for name in prefer if name_key(name) not in known)
-    return [f"No cell has these preferences, so they chose nothing: {missing}."] if missing else []
-
-
-def _first_few(sentences: Sequence[str], every_line: bool) -> list[str]:
-    """The sentences, cut short if there are many and ``every_line`` is not asked for."""
-    more = len(sentences) - _MOST_SENTENCES
-    if every_line or more <= 1:
-        return list(sentences)
-    return [*sentences[:_MOST_SENTENCES], f"There are {more:,} more. Add --all to see them."]
 
 
 def _answers(questions: Sequence[Message], flag: str) -> list[str]:
@@ -577,34 +451,6 @@ def _answers(questions: Sequence[Message], flag: str) -> list[str]:
         if question.options[:1] == (flag,):
             words += question.options[1:]
     return words
-
-
-def _flags(options: Mapping[str, object]) -> str:
-    """Options as they are typed in a terminal, where there is none for the family."""
-    words = []
-    for name, value in options.items():
-        if name == "family":
-            continue
-        words.append("--" + name.replace("_", "-"))
-        if isinstance(value, dict):
-            words += [f"{theirs}={ours}" for theirs, ours in value.items()]
-        elif isinstance(value, list):
-            words += value
-        elif isinstance(value, str):
-            words.append(value)
-    return typed(words)
-
-
-def _call(verb: str, options: Mapping[str, object]) -> str:
-    """A call in Python. Only ``check`` and ``read`` take the options for reading."""
-    reading = arguments = ""
-    for name, value in options.items():
-        if name in _FOR_READING and verb != "check":
-            reading += f", {name}={value!r}"
-        else:
-            arguments += f", {name}={value!r}"
-    table = f"shbmeta.read(table{reading})" if reading else "table"
-    return f"shbmeta.{verb}({table}{arguments})"
 
 
 def _in_our_columns(

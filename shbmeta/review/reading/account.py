@@ -5,7 +5,7 @@ user, with the options that would answer it, and every row and column gets its l
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
@@ -13,13 +13,14 @@ from ...errors import shown
 from ...messages import Level, Message, grouped_by, listed, texts_of
 from ...study.columns import COLUMNS, MEASURE_NEEDS, NOTED
 from ...study.extra import caveats_on, window_caveat
-from ...study.names import HEADINGS, is_total, key, phrase
+from ...study.names import key
 from ...study.studies import LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies
 from ...study.study import Study
 from .exports import WORKED_OUT
-from .headings import Column, Dialect
-from .labels import columns_about
+from .grid import is_total
+from .headings import HEADINGS, Column, Dialect, phrase
 from .records import RESULTS, Record, Table, Why, notices_about, rows_of
+from .values import columns_about
 
 GRAVEST_FIRST = (WAITING, USED, LEFT_OUT)
 TRANSLATIONS = "translations"  # the code of the notice that only repeats the columns' lines
@@ -36,7 +37,6 @@ _FILLS = {
     "baseline_se": "baseline_sd",
 }
 _FILLS_FOR_AN_ARM = {"analysed": "n", "randomised": "n", "scored": "n", "free": "n", "se": "sd"}
-_SIZES = ("n", "analysed", "randomised", "scored", "free")
 
 
 def account_for(table: Table, skip_incomplete: bool) -> Studies:
@@ -46,13 +46,12 @@ def account_for(table: Table, skip_incomplete: bool) -> Studies:
     studies = tuple(read.values())
     caveats = caveats_on((study.study, study.extra) for study in studies)
 
-    dialect = table.layout.dialect
     messages = list(table.messages)
-    if dialect is Dialect.METAPSY:  # whose caveat bears on every row, and so comes first
-        messages.insert(0, _about_export(dialect, studies, caveats))
-        caveats = []
-    elif dialect.is_a_tools:
-        messages.insert(0, _about_export(dialect, studies, []))
+    if table.layout.dialect.is_a_tools:
+        text = _about_export(table.layout.dialect, studies)
+        if table.layout.dialect is Dialect.METAPSY:  # whose caveat bears on every row
+            text, caveats = " ".join([text, *caveats]), []
+        messages.insert(0, Message(text))
     elif translated := _translations(table):
         text = f"Headings were read by their meaning: {listed(translated, 12)}."
         messages.insert(0, Message(text, code=TRANSLATIONS))
@@ -156,7 +155,7 @@ def _judged(record: Record, table: Table) -> Record:
             record = record.changed({}, remark)
         return replace(record, study=study)
     if is_total(study.study):
-        return replace(record, fate=Fate(LEFT_OUT, Why.NOT_A_TRIAL, "it is a total"))
+        return replace(record, fate=Fate(LEFT_OUT, Why.NOT_A_TRIAL, "a total is no trial"))
     lacking = _lacking(record, study.measure)
     if not lacking and table.layout.dialect is Dialect.METAPSY:
         lacking = tuple(faults)  # nobody should have to mend a published database by hand
@@ -218,13 +217,13 @@ def _with_unusable(table: Table, lacking: Sequence[Record]) -> Table:
     return table
 
 
-def _about_export(dialect: Dialect, studies: Sequence[Study], caveats: list[str]) -> Message:
+def _about_export(dialect: Dialect, studies: Sequence[Study]) -> str:
     text = f"Read as {dialect.in_words}"
     if dialect is not Dialect.COCHRANE:
         text += ", with the first group as experimental"
     if outcomes := sorted({study.outcome for study in studies} - {""}):
         text += f". The outcomes read: {listed(map(shown, outcomes))}"
-    return Message(" ".join([f"{text}.", *caveats]))
+    return f"{text}."
 
 
 def _row_lines(table: Table, read: Sequence[Record]) -> tuple[Line, ...]:
@@ -272,8 +271,8 @@ def _column_lines(table: Table) -> tuple[Line, ...]:
             line = replace(line, fate=Fate(LEFT_OUT, reason=why))
         elif doubt := table.layout.doubts.get(index) or doubts.get(column.name):
             line = replace(line, fate=Fate(USED, Why.DOUBTFUL), remarks=(doubt,))
-        elif names := _fills(column, table.layout.roles):
-            line = replace(line, names=names)
+        elif name := _fills(column, table.layout.roles):
+            line = replace(line, name=name)
         elif table.layout.dialect.is_a_review and key(column.name) in WORKED_OUT:
             why = "it is the export's own numbering or analysis"
             line = replace(line, fate=Fate(LEFT_OUT, reason=why))
@@ -285,11 +284,10 @@ def _translations(table: Table) -> list[str]:
     """The headings that were read as ours by their meaning, but for those with their own notice."""
     translated = []
     for column in _as_used(table).values():
-        names = _fills(column, table.layout.roles)
+        name = _fills(column, table.layout.roles)
         has_a_notice = column.role == "entry" or column.figure in ("se", "analysed")
-        is_ours = names and names[0] in COLUMNS
-        if is_ours and not has_a_notice and not key(column.heading).startswith(key(names[0])):
-            translated.append(f"{shown(column.heading)} as {' with '.join(names)}")
+        if name in COLUMNS and not has_a_notice and not key(column.heading).startswith(key(name)):
+            translated.append(f"{shown(column.heading)} as {name}")
     return sorted(translated)
 
 
@@ -302,21 +300,15 @@ def _as_used(table: Table) -> dict[int, Column]:
     return used
 
 
-def _fills(column: Column, roles: set[str]) -> tuple[str, ...]:
-    """The columns of ours that a column fills, or helps to fill."""
-    figure, arm = column.figure, column.arm
-    has_a_size = any(f"{size}_{arm}" in roles for size in _SIZES)
-    if figure == "events" and not has_a_size:  # which its cells must then hold
-        return column.role, f"n_{arm}"
-    if figure == "mean" and column.spread:
-        return column.role, f"sd_{arm}"
-    if column.role in (*COLUMNS, *NOTED, *HEADINGS["optional"]):
-        return (column.role,)
-    if figure == "randomised" and not roles.isdisjoint([f"n_{arm}", f"analysed_{arm}"]):
-        return ()
-    if figure in _FILLS_FOR_AN_ARM:
-        return (f"{_FILLS_FOR_AN_ARM[figure]}_{arm}",)
-    is_outranked = column.role == "trial" and "author" in roles
-    if column.role in _FILLS and _FILLS[column.role] not in roles and not is_outranked:
-        return (_FILLS[column.role],)
-    return ()
+def _fills(column: Column, roles: Collection[str]) -> str:
+    """The column of ours that a column fills, or helps to fill; empty if none."""
+    role, arm = column.role, column.arm
+    if role in (*COLUMNS, *NOTED, *HEADINGS["optional"]):
+        return role
+    if column.figure == "randomised" and (f"n_{arm}" in roles or f"analysed_{arm}" in roles):
+        return ""
+    if column.figure in _FILLS_FOR_AN_ARM:
+        return f"{_FILLS_FOR_AN_ARM[column.figure]}_{arm}"
+    name = _FILLS.get(role, "")
+    is_outranked = name in roles or (role == "trial" and "author" in roles)
+    return "" if is_outranked else name

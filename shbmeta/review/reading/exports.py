@@ -13,11 +13,11 @@ from functools import lru_cache
 from ...errors import InputError, shown
 from ...messages import grouped_by, listed
 from ...study.cells import is_number
-from ...study.names import CELLS, EXPORTS, key, mentions, name_key, phrase
+from ...study.names import CELLS, EXPORTS, key, name_key
 from ...study.outcomes import instrument_in, meaning_of
 from ...study.studies import LEFT_OUT, WAITING, Fate
 from ...wording.windows import parse_window
-from .headings import Dialect, is_window
+from .headings import Dialect, is_window, mentions, phrase
 from .records import Record, Table, Why, named
 
 WORKED_OUT = set(map(key, EXPORTS["review"]["worked_out"]))
@@ -78,7 +78,7 @@ def _without_titles(table: Table) -> Table:
                 if level == "outcome" and role in record.block.names:
                     above[record.name_of(role)] = record.cell(role)
 
-    table = table.leaving_out(titles, Fate(LEFT_OUT, Why.NOT_A_TRIAL, "it is a title or a total"))
+    table = table.leaving_out(titles, Fate(LEFT_OUT, Why.NOT_A_TRIAL, "a title is no trial"))
     table = table.each(lambda record: record.changed(inherited[record]))
     for name in ("comparison", "subgroup"):
         if len(table.texts(name)) == 1:
@@ -119,7 +119,7 @@ def _without_parts(table: Table) -> Table:
         uses = {record: record.text("applicability").upper() for record in own}
         if "OVERALL_ONLY" in uses.values():
             parts += [record for record in own if uses[record] == "SUBGROUP_ONLY"]
-    return table.leaving_out(parts, Fate(LEFT_OUT, Why.PART, "another row gives its trial whole"))
+    return table.leaving_out(parts, Fate(LEFT_OUT, Why.PART, "another row gives the trial whole"))
 
 
 def _without_zeros(record: Record, analyses_with_figures: set[str]) -> Record:

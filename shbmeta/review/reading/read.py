@@ -28,15 +28,16 @@ from ...estimation.rows import (
 )
 from ...messages import Level
 from ...study.cells import number
-from ...study.names import heading_key, key, tidy
+from ...study.names import heading_key, tidy
 from ...study.studies import Source, Studies, as_studies, check_length
-from . import exports, figures, labels, marks
 from .account import account_for
-from .headings import ARMS
+from .exports import trials_of_export, with_outcomes_chosen
 from .layout import lay_out
-from .records import Table, table_of
+from .marks import moderator
+from .records import table_of
 from .saving import unguard
 from .sheets import Sheet, categories_of, read_sheet, sheet_of
+from .values import completed
 
 _Reader = Callable[[Sheet], Studies]
 
@@ -112,8 +113,8 @@ def load(
         check_length(len(sheet.rows))
         layout = lay_out(sheet, renames)
         check_length(len(sheet.rows) * len(layout.blocks))  # each outcome side by side makes a row
-        table = exports.trials_of_export(table_of(sheet, layout))
-        table = exports.with_outcomes_chosen(table, outcomes)
+        table = trials_of_export(table_of(sheet, layout))
+        table = with_outcomes_chosen(table, outcomes)
         return account_for(completed(table, followup, bool(outcomes)), skip_incomplete)
 
     if isinstance(source, str | os.PathLike):
@@ -177,32 +178,6 @@ def _of_frame(frame: pd.DataFrame, notices: tuple[str, ...], studies_of: _Reader
     return replace(studies, categories=categories)
 
 
-def completed(table: Table, followup: str | None, outcomes_were_chosen: bool = False) -> Table:
-    """Fill the cells that follow from others. ``followup`` is the window of rows with none."""
-    table = table.each(marks.without_marks)
-    table = labels.with_names(table)
-    table = table.each(labels.with_windows, table)
-    if followup is not None:
-        table = labels.with_given_window(table, followup)
-
-    for arm in ARMS:
-        table = table.each(figures.with_size, arm, table)
-    for arm in ARMS:
-        table = table.each(figures.with_cells_split, arm, table)
-    table = table.each(figures.with_measure, table)
-    table = marks.without_codes(table)
-    table = table.each(figures.with_sds, table)
-    table = table.each(figures.with_commas_checked, table)
-
-    table = labels.with_criteria(table)
-    for name in table.carried:
-        table = marks.with_moderator(table, name)
-    table = labels.with_optional_columns(table)
-    if outcomes_were_chosen and len(set(map(key, table.texts("outcome")))) > 1:
-        table = table.each(labels.with_family)
-    return labels.with_cautions(table)
-
-
 def read_table(path: Path) -> pd.DataFrame:
     """The table in an effects file of any format, with the columns that the file has."""
     sheet = read_sheet(path, _TIMES_LARGER * MAX_ROWS, _TIMES_LARGER * MAX_FILE_BYTES)
@@ -225,7 +200,7 @@ def read_table(path: Path) -> pd.DataFrame:
                 values.append(_our_value(ours[heading], text, mark) if heading in ours else text)
             except InputError as error:
                 raise InputError(f"row {row_number}, column {heading}: {error}") from None
-        columns[heading] = values if heading in ours else marks.moderator(values, mark)
+        columns[heading] = values if heading in ours else moderator(values, mark)
     return pd.DataFrame(columns)
 
 

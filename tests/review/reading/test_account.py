@@ -59,7 +59,7 @@ def test_every_row_and_column_is_accounted_for_without_an_error(written):
     ]
     assert "90 is more than n_exp" in account.rows[2].fate.reason
     assert account.rows[3].fate.reason == "nothing usable is given for events_exp and events_con"
-    assert [bool(column.names) for column in account.columns] == [True] * 7 + [False]
+    assert [bool(column.name) for column in account.columns] == [True] * 7 + [False]
     assert {column.fate.status for column in account.columns} == {"used"}
     with pytest.raises(InputError) as caught:
         shbmeta.read(path, outcome="attempt")

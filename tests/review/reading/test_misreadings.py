@@ -134,7 +134,9 @@ def test_a_whole_total_is_kept_for_the_pool_to_name_and_a_partial_one_is_skipped
     assert shbmeta.read(CASES / "total_row.csv")[-1].study == "Total"
     studies = read(HEAD, f"A,{ROW}", HEAD, "Total (95% CI),,80,,78,")
     assert len(studies) == 1
-    assert studies.notices == ("Left out 1 row, because it is a total: row 4 (Total (95% CI)).",)
+    assert studies.notices == (
+        "Left out 1 row, because a total is no trial: row 4 (Total (95% CI)).",
+    )
 
 
 def test_skipping_passes_over_blanks_and_not_over_mistakes(read):
