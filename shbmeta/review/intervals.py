@@ -83,7 +83,7 @@ def as_printed(scale: Scale, value: float, decimals: int = 2) -> str:
     return f"{rounded:.{decimals}f}"
 
 
-def printed_limit(scale: Scale, value: float) -> str:
+def _printed_limit(scale: Scale, value: float) -> str:
     """The limit of an interval. Close to no effect, a third decimal shows how close."""
     if abs(value) < _CLOSE:
         return as_printed(scale, value, decimals=3).removesuffix("0")
@@ -125,7 +125,7 @@ class Interval:
     @property
     def limits(self) -> str:
         """The limits alone, such as ``0.59 to 1.05``."""
-        return f"{printed_limit(self.scale, self.low)} to {printed_limit(self.scale, self.high)}"
+        return f"{_printed_limit(self.scale, self.low)} to {_printed_limit(self.scale, self.high)}"
 
     @property
     def in_detail(self) -> str:
@@ -234,7 +234,7 @@ def supported_range(interval: Interval) -> str:
     )
 
 
-def includes_no_effect(interval: Interval) -> bool:
+def _includes_no_effect(interval: Interval) -> bool:
     """Whether no effect lies within the limits."""
     return not (interval.low > 0 or interval.high < 0)
 
@@ -245,20 +245,20 @@ def survival(main: Interval, checks: Sequence[Check]) -> list[str]:
     for check in checks:
         if check.interval:
             estimates.append(check.interval.estimate)
-            if includes_no_effect(check.interval) != includes_no_effect(main):
+            if _includes_no_effect(check.interval) != _includes_no_effect(main):
                 differing.append(check.label)
     if len(estimates) == 1:
         return []
 
     sentences = [_about_estimates(main.scale, estimates)]
     if differing:
-        claim = "includes" if includes_no_effect(main) else "stops short of"
+        claim = "includes" if _includes_no_effect(main) else "stops short of"
         sentences.append(
             f"The main interval {claim} no effect, but that does not survive "
             f"with {listed(differing, _MOST_NAMED, 'or')}. So no conclusion should rest on whether "
-            "it does."
+            "no effect lies within it."
         )
-    elif includes_no_effect(main):
+    elif _includes_no_effect(main):
         sentences.append("None of these analyses settles whether there is an effect.")
     else:
         sentences.append("Every interval stops short of no effect.")

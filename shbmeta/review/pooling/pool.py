@@ -1,7 +1,7 @@
 """The second stage: from effects to a pooled result. See "Pooling the trials".
 
 :func:`pool` takes the rows at one r, and chooses among them so that each young person counts once.
-:func:`in_two_stages` or :func:`by_likelihood` then fits them, and gives a :class:`Pooled`.
+``_in_two_stages`` or :func:`by_likelihood` then fits them, and gives a :class:`Pooled`.
 """
 
 import math
@@ -238,7 +238,7 @@ class Pooled(Coefficients):
         choice = only(self.choice, comparisons)
         if not self.two_stage:
             return by_likelihood(choice, self.r, self.horizon, self.model, values)
-        return in_two_stages(
+        return _in_two_stages(
             choice, self._effects, self.measure, self.model, self.knapp_hartung, values
         )
 
@@ -359,7 +359,7 @@ def pool(
     else:
         choice = choose(entries, selection, unusable=unusable_in_two_stages(rows, measure))
         refuse_repeated_arms(choice.comparisons)
-        result = in_two_stages(choice, rows, measure, model, knapp_hartung, values, unattainable)
+        result = _in_two_stages(choice, rows, measure, model, knapp_hartung, values, unattainable)
         repeat = partial(
             pool,
             at_every_r,
@@ -374,7 +374,7 @@ def pool(
         result = replace(result, _repeat=repeat, _rs=sorted(distinct_rs(at_every_r["r_hyp"])))
 
     choice = replace(result.choice, categories=categories_of(table))
-    warnings = warnings_on_rows(choice, rows, method)
+    warnings = _warnings_on_rows(choice, rows, method)
     studies = effects.studies if isinstance(effects, Effects) else None
     return replace(
         result,
@@ -447,7 +447,7 @@ def _coefficients(fit: Regression, **cells: Any) -> list[dict]:
     return table.to_dict("records")
 
 
-def in_two_stages(
+def _in_two_stages(
     choice: Choice,
     rows: Sequence[EffectRow],
     measure: str,
@@ -522,9 +522,12 @@ def _pooled(
     reference = []
     for name, column in prepared.moderators.items():
         reference.append(f"{name} is {0 if is_numeric(column) else levels_of(column)[0]}")
+    notes = (*warnings, *fit.notes, *choice.notes)
+    fit = replace(
+        fit, notes=notes, _of_log_ratios=measure != "d", _incomparable=tuple(incomparable)
+    )
     return Pooled(
-        **fit._statistics(),
-        notes=(*warnings, *fit.notes, *choice.notes),
+        **vars(fit),
         measure=measure,
         r=r,
         family=choice.family,
@@ -538,12 +541,10 @@ def _pooled(
         _data=prepared.data,
         _choice=choice,
         _reference=" and ".join(reference),
-        _of_log_ratios=measure != "d",
-        _incomparable=tuple(incomparable),
     )
 
 
-def warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
+def _warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
     """The warnings among the rows' own notes. Likelihood has no half event and no bootstrap."""
     warnings = []
     if method == "likelihood":

@@ -192,7 +192,6 @@ class RelativeRisk(Ratio):
     _all_comparisons: tuple[Comparison, ...]  # with those that have no events
     _analysis: Analysis
     _studies: Studies | None = None  # the table as it was read, if the rows came from one
-    _categories: object = None  # GOING
 
     method = "recommended"
     scale = RELATIVE_RISK
@@ -406,7 +405,7 @@ class RelativeRisk(Ratio):
         if checks[-1].interval is None:
             note = f"{NEEDS_EVENTS} So it has no line here."
         display = show(_cells(results, "95% interval"), sentence, note, label="Analysis")
-        return Checked(_table(results, "analysis").assign(code=codes), sentence, display, checks)
+        return Checked(_table(results, "analysis").assign(code=codes), sentence, display)
 
     def leave_one_out(self) -> "Checked":
         """The result without each trial in turn.
@@ -579,7 +578,6 @@ class Checked(Displayed):
     table: pd.DataFrame
     sentence: str
     _shown: Shown
-    _lines: Sequence[Check] = ()  # GOING
 
     def summary(self) -> Shown:
         """The main result, a line for each of the others, and the sentence."""
@@ -724,12 +722,3 @@ def _table(results: Mapping[str, Interval], names: str) -> pd.DataFrame:
     """Some results as ratios, after a column of their names."""
     rows = [[name, *interval.ratios] for name, interval in results.items()]
     return pd.DataFrame(rows, columns=[names, *_RATIOS])
-
-
-def absolute_effect(ratios, control_risk, horizon, source):  # GOING
-    effect = AbsoluteEffect.of(Interval.of_ratios(*ratios), horizon, None, np.array([control_risk]))
-    return replace(effect, source=source)
-
-
-def median_control_risk(comparisons, horizon):  # GOING
-    return float(np.median(control_risks(comparisons, f"{horizon} years")))

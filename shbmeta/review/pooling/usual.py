@@ -232,7 +232,9 @@ def pool_risks(choice: Choice) -> Usual:
     spread = heterogeneity(float(np.sum((log_rr - estimate) ** 2 / variance)), len(a) - 1)
 
     alone = regress(estimate, se**2)  # which lays the estimate out, with its limits and p
-    fit = replace(alone, q=spread.q, q_df=spread.df, q_p=spread.p, i2=spread.i2, notes=())
+    fit = replace(
+        alone, q=spread.q, q_df=spread.df, q_p=spread.p, i2=spread.i2, notes=(), _of_log_ratios=True
+    )
     return _usual(choice, "log_rr", fit, _normal_lines(choice, log_rr, variance, weight))
 
 
@@ -282,14 +284,12 @@ def _usual(choice: Choice, measure: str, fit: Regression, lines: pd.DataFrame) -
     warnings = (*choice.warnings, *clusters_not_allowed_for(choice.comparisons))
     effects = ["estimate", "se", "ci_low", "ci_high", "weight"]
     return Usual(
-        **fit._statistics(),
-        notes=(*warnings, *choice.notes, *fit.notes),
+        **vars(replace(fit, notes=(*warnings, *choice.notes, *fit.notes))),
         measure=measure,
         rows=lines[[*NAMES, "input_row", *RESULTS, "flag", "design_effect", *effects]],
         excluded=choice.excluded,
         warnings=warnings,
         _choice=choice,
-        _of_log_ratios=measure == "log_rr",
     )
 
 
