@@ -285,11 +285,12 @@ def shares(weights: np.ndarray) -> np.ndarray:
 
 def about_outcomes(result: Result) -> list[str]:
     """A sentence on how many lines have each outcome, unless none names it."""
-    outcomes = result.lines["outcome"]
+    lines = result.choice.rows if result.two_stage else result.choice.comparisons
+    outcomes = Counter(line.outcome for line in lines)
     if not any(outcomes):
         return []
     tally = []
-    for outcome, number in Counter(outcomes).items():
+    for outcome, number in outcomes.items():
         tally.append(f"{outcome or 'not named'} ({number})")
     return [f"Outcomes: {'; '.join(tally)}."]
 

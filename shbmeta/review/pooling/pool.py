@@ -374,7 +374,7 @@ def pool(
         result = replace(result, _repeat=repeat, _rs=sorted(distinct_rs(at_every_r["r_hyp"])))
 
     choice = replace(result.choice, categories=categories_of(table))
-    warnings = _warnings_on_rows(choice, rows, method)
+    warnings = warnings_on_rows(choice, rows, method)
     studies = effects.studies if isinstance(effects, Effects) else None
     return replace(
         result,
@@ -544,7 +544,7 @@ def _pooled(
     )
 
 
-def _warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
+def warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
     """The warnings among the rows' own notes. Likelihood has no half event and no bootstrap."""
     warnings = []
     if method == "likelihood":

@@ -63,6 +63,7 @@ _TREATMENTS = {  # of the windows, by whether they are converted: a label and a 
     True: ("the three conversions averaged", "averaged"),
     False: ("no conversion", "no_conversion"),
 }
+_CREDIBLE = "95% credible interval"
 _RATIOS = ("estimate", "low", "high")
 
 
@@ -656,7 +657,11 @@ class Contrasted(Displayed):
         """A line for each subgroup, and the comparisons."""
         rows = {}
         for level, result in self.results.items():
-            rows[level] = {"Trials": len(result.studies), **_cells({level: result.pooled})[level]}
+            rows[level] = {
+                "Trials": len(result.studies),
+                "Relative risk": result.pooled.point,
+                _CREDIBLE: result.pooled.limits,
+            }
         return show(rows, self.sentence, *self.notes, label=self.column, warnings=self.warnings)
 
     def for_a_report(self) -> Contrasts:
@@ -711,9 +716,7 @@ def _with_limits(interval: Interval) -> str:
     return f"{interval.point} (95% credible interval {interval.limits})"
 
 
-def _cells(
-    results: Mapping[str, Interval], limits: str = "95% credible interval"
-) -> dict[str, dict[str, str]]:
+def _cells(results: Mapping[str, Interval], limits: str = _CREDIBLE) -> dict[str, dict[str, str]]:
     """Some results as the rows of a table to display."""
     return {name: {"Relative risk": one.point, limits: one.limits} for name, one in results.items()}
 
