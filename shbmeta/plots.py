@@ -1,4 +1,4 @@
-"""Forest, funnel and sensitivity plots of pooled results. They are drawn in ``review/plotting``."""
+"""Forest, funnel and sensitivity plots of pooled results, which ``review/plotting`` draws."""
 
 from .review.plotting.plots import behaviour_and_ideation as behaviour_and_ideation
 from .review.plotting.plots import forest as forest

@@ -50,10 +50,11 @@ _NARROW_WIDTH = 31.0  # at 340 pixels, the text is then 11 pixels high
 _SPACE = 0.65  # between rows
 _NARROW_SPACE = 0.45
 _NARROW_PLOT_ROW = 1.4  # the height of an interval in the narrow layout
-_FAVOURS_DROP, _TITLE_DROP = 2.7, 3.6  # below the axis
+_FIRST_DROP = 2.7  # from the axis to the first line of text beneath its ticks
+_TITLE_DROP = 3.6  # from the axis of a forest plot to the top of its title
 _DIAMOND_HEIGHT = 0.6  # above and below its middle
 _INTERVAL_THICKNESS, _SYMBOL_SIZE = 1.2, 5.0  # in points
-_FUNNEL_LEFT, _FUNNEL_RIGHT, _FUNNEL_TOP, _FUNNEL_FOOT = 3.8, 30.0, 2.4, 20.0
+_FUNNEL_FRAME = (3.8, 2.4, 30.0, 20.0)  # the left, top, right and foot of its axes
 
 _FURTHEST = 2.4  # a wide interval may stretch the axis this far from no effect: a ratio of 11
 
@@ -124,12 +125,11 @@ def place_forest(forest: Forest, narrow: bool = False, width: float = 0) -> Draw
 
 def place_funnel(funnel: Funnel) -> Drawing:
     """Lay a funnel plot out to fit a phone, above a legend of any unusual symbols."""
-    left, top, foot = _FUNNEL_LEFT, _FUNNEL_TOP, _FUNNEL_FOOT
-    drawing = Drawing(funnel.scale, funnel.limits, _NARROW_WIDTH, left, _FUNNEL_RIGHT)
-    drawing.axis_y = drawing.height = foot
-    drawing.add_height(1.5 * TEXT_LINE)
-    y = drawing.add_height(1.5 * TEXT_LINE)
-    drawing.title = Text(funnel.scale.title, _NARROW_WIDTH / 2, y, "center")
+    left, top, right, foot = _FUNNEL_FRAME
+    drawing = Drawing(funnel.scale, funnel.limits, _NARROW_WIDTH, left, right)
+    drawing.axis_y = foot
+    drawing.title = Text(funnel.scale.title, _NARROW_WIDTH / 2, foot + _FIRST_DROP, "center")
+    drawing.height = drawing.title.y + TEXT_LINE
     ems_per_unit = (foot - top) / funnel.largest_error
 
     drawing.texts.append(Text(funnel.error_title, _EDGE, 1))
@@ -271,7 +271,7 @@ def _write_footer(drawing: Drawing, forest: Forest) -> None:
     else:
         left, right = "← Favours control", "Favours intervention →"
     x = _kept_inside(drawing, drawing.x_of(0), _width(left) + _GAP / 2, _width(right) + _GAP / 2)
-    y = drawing.height + _FAVOURS_DROP
+    y = drawing.height + _FIRST_DROP
     drawing.texts += [Text(left, x - _GAP / 2, y, "right"), Text(right, x + _GAP / 2, y)]
 
     drawing.add_height(_TITLE_DROP)
@@ -297,25 +297,17 @@ def _axis_limits(forest: Forest) -> tuple[float, float]:
     """The ends of the axis, on the scale pooled.
 
     It shows no effect, every finite estimate, and at least one limit of every trial's interval.
-    Within reason it also shows the whole of each summary, and of all but the widest trials.
+    Within reason it also shows the whole of each interval.
     """
-    needed, wanted = [], []
-    lows, highs = [], []
+    shown = []
     for line in forest.lines:
         interval = line.interval
-        if interval is None:
-            continue
-        limits = finite([interval.low, interval.high])
-        lows += finite([interval.low])
-        highs += finite([interval.high])
-        needed.append(interval.estimate)
-        if line.kind is Kind.TRIAL or math.isinf(interval.estimate):
-            needed.append(min(limits, key=abs, default=0))
-        if line.kind is not Kind.TRIAL:
-            wanted += limits
-    wanted.append(np.quantile(lows or 0, 0.05, method="lower"))
-    wanted.append(np.quantile(highs or 0, 0.95, method="higher"))
-    return axis_around([*needed, *np.clip(wanted, -_FURTHEST, _FURTHEST)])
+        if interval:
+            limits = finite([interval.low, interval.high])
+            shown += [interval.estimate, *np.clip(limits, -_FURTHEST, _FURTHEST)]
+            if line.kind is Kind.TRIAL or math.isinf(interval.estimate):
+                shown.append(min(limits, key=abs, default=0))
+    return axis_around(shown)
 
 
 def _fitted(label: str, room: float, bold: bool = False) -> str:

@@ -12,7 +12,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
@@ -41,7 +43,7 @@ _LEAST_PLOT_WIDTH = 12.0  # in ems
 _FUNNEL_INCHES = (4.8, 3.6)
 
 # Our greys are for white paper. Each is drawn as so much of the style's own colour for text.
-_OPACITIES = {INK: 1.0, MUTED: 0.7, SHADE: 0.12}
+_OPACITIES = {INK: 1.0, MUTED: 0.7, SHADE: 0.1}
 
 
 def forest(
@@ -323,15 +325,21 @@ def _draw_funnel(plot: Funnel, ax: Axes) -> Axes:
 def _draw_marks(plot: Drawing | Funnel, ax: Axes) -> None:
     """Draw each mark over those before it, and put ticks on the axis of the effect."""
     for mark in plot.marks:
-        style: dict = {"color": _colour(mark.colour), "label": mark.name, "zorder": 2}
+        colour = _colour(mark.colour)
         if mark.shape == AREA:
-            ax.fill(mark.x, mark.y, linewidth=0, **style)
-        elif mark.shape not in SYMBOLS:
-            ax.plot(mark.x, mark.y, mark.shape, linewidth=mark.size, **style)
-        else:
-            if mark.hollow:
-                style["markerfacecolor"] = plt.rcParams["axes.facecolor"]
-            ax.plot(mark.x, mark.y, mark.shape, markersize=mark.size, clip_on=False, **style)
+            ax.fill(mark.x, mark.y, color=colour, zorder=Line2D.zorder)
+            continue
+        ax.plot(
+            mark.x,
+            mark.y,
+            mark.shape,
+            color=colour,
+            markerfacecolor=plt.rcParams["axes.facecolor"] if mark.hollow else colour,
+            linewidth=mark.size,
+            markersize=mark.size,
+            clip_on=mark.shape not in SYMBOLS,
+            label=mark.name,
+        )
     marked = ticks(plot.scale, *plot.limits)
     ax.set_xticks(list(marked), list(marked.values()))
     ax.set_xlim(*plot.limits)
@@ -340,5 +348,5 @@ def _draw_marks(plot: Drawing | Funnel, ax: Axes) -> None:
 def _colour(colour: str) -> ColorType:
     """A colour that shows on the background of the user's style, whether light or dark."""
     if colour in _OPACITIES:
-        return plt.rcParams["text.color"], _OPACITIES[colour]
+        return to_rgba(plt.rcParams["text.color"], _OPACITIES[colour])
     return colour
