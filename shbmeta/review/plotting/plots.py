@@ -18,7 +18,6 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
-from ...diagrams import new_axes
 from ...display import INK
 from ...errors import InputError
 from ..intervals import SCALES, ticks
@@ -40,7 +39,7 @@ _POINTS_PER_INCH = 72
 _WIDE_TEXT_SIZE, _NARROW_TEXT_SIZE = 8.5, 9.0  # in points
 _SMALLEST_TEXT_SIZE = 7.0  # rather than go below this, the table loses the trials' own results
 _LEAST_PLOT_WIDTH = 12.0  # in ems
-_FUNNEL_INCHES = (4.8, 3.6)
+_FUNNEL_INCHES = (5.6, 3.6)
 
 # Our greys are for white paper. Each is drawn as so much of the style's own colour for text.
 _OPACITIES = {INK: 1.0, MUTED: 0.7, SHADE: 0.1}
@@ -180,7 +179,9 @@ def funnel(pooled: Result, ax: Axes | None = None) -> Axes:
     'Relative risk (below 1 is benefit)'
     """
     _check_is_pooled(pooled)
-    return _draw_funnel(funnel_of(pooled), new_axes(ax, width=5.6))
+    if ax is None:
+        _, ax = plt.subplots(figsize=_FUNNEL_INCHES, layout="constrained")
+    return _draw_funnel(funnel_of(pooled), ax)
 
 
 def pdf(plot: Forest | Funnel) -> bytes:
@@ -189,7 +190,7 @@ def pdf(plot: Forest | Funnel) -> bytes:
     if isinstance(plot, Forest):
         _draw_alone(plot, figure, narrow=False, size=_WIDE_TEXT_SIZE)
     else:
-        _draw_funnel(plot, new_axes(figure.add_subplot()))
+        _draw_funnel(plot, figure.add_subplot())
     contents = io.BytesIO()
     with plt.rc_context({"pdf.fonttype": 42}):  # so that its words can be searched
         # With no date, the same plot is the same file.
@@ -318,6 +319,7 @@ def _draw(drawing: Drawing, ax: Axes, size: float) -> Axes:
 def _draw_funnel(plot: Funnel, ax: Axes) -> Axes:
     _draw_marks(plot, ax)
     ax.set(xlabel=plot.scale.title, ylim=(plot.largest_error, 0), ylabel=plot.error_title)
+    ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize="small", loc="upper left", handletextpad=0.3)
     return ax
 

@@ -2,6 +2,7 @@
 
 import re
 from itertools import combinations, pairwise
+from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +12,8 @@ from matplotlib.colors import to_rgba
 
 import shbmeta
 from shbmeta import InputError, Study, plots
+from shbmeta.review.plotting.contents import forest_of, funnel_of
+from shbmeta.review.plotting.svg import svg
 from tests.paths import DATA
 
 CASES = DATA / "report"
@@ -304,6 +307,25 @@ def test_hollow_squares_follow_a_notes_code_and_not_its_words(effects):
     table = effects.table
     assert any(hollow(table))
     assert hollow(table.assign(notes="fragile: reworded")) == hollow(table)
+
+
+def words_in(picture):
+    return [text.text for text in ElementTree.fromstring(picture).findall("{*}text")]
+
+
+@pytest.mark.parametrize("narrow", [False, True])
+def test_an_svg_says_all_that_the_figure_says(effects, narrow):
+    result = shbmeta.pool(effects, "log_rr")
+    ax = plots.forest(result, by="setting", narrow=narrow)
+    texts = [*ax.texts, *ax.get_yticklabels(), *ax.get_xticklabels(), ax.xaxis.label]
+    drawn = "\n".join(text.get_text() for text in texts).splitlines()
+    assert sorted(words_in(svg(forest_of(result, "setting"), narrow))) == sorted(drawn)
+
+
+def test_a_funnel_in_svg_explains_its_unusual_symbols(effects):
+    assert "r not reached" in words_in(svg(funnel_of(shbmeta.pool(effects))))
+    result = by_likelihood([trial("A", 0, 6), trial("B", 5, 0), trial("C", 4, 8)])
+    assert {"no intervention events", "no control events"} < set(words_in(svg(funnel_of(result))))
 
 
 @pytest.mark.parametrize("style", ["default", "dark_background"])
