@@ -43,7 +43,7 @@ _OUTCOMES = {
     Kind.IDEATION: "suicidal ideation",
     Kind.DEATHS: "deaths by suicide",
 }
-_MOST_NAMES = 3  # of outcomes in a title
+_MOST_NAMES = 2  # of outcomes in a title, if there are more than three
 
 
 @dataclass(frozen=True)
@@ -523,6 +523,4 @@ def _outcome_of(choice: Choice) -> str:
             own_names[name.casefold()] = f"{turned}“{name}”"
     names = [name for kind, name in _OUTCOMES.items() if kind in kinds]
     names += own_names.values()
-    if len(names) > _MOST_NAMES:
-        return f"outcomes of {choice.family}"
-    return listed(names, last="or") or "the outcome"
+    return listed(names, _MOST_NAMES, last="or") or "the outcome"

@@ -69,8 +69,8 @@ _INTRODUCTIONS = {
 _THE_MODEL = (
     "The correlation r says how strongly a person's outcome in one period goes with their outcome "
     "in the next. Trials do not report it, so it is assumed. The model takes events to follow a "
-    "gamma mixture of Poisson processes. It takes scores to be lognormal, and their intervals are "
-    "corrected for bias."
+    "gamma mixture of Poisson processes, and by default gives their risks over a year, as Ellis "
+    "does. It takes scores to be lognormal, and their intervals are corrected for bias."
 )
 _STATUSES = {
     "ok": "exact",
@@ -174,7 +174,9 @@ def _opening(lead: Finding, leads: Sequence[Finding]) -> Section:
             f"control ({effect.source}), {effect.people(1000 * effect.risk)} would with the "
             "intervention."
         )
-    empty = [entry.label for entry in lead.left_out(Why.NO_EVENTS)]
+    empty = []
+    for entry in lead.left_out(Why.NO_EVENTS):  # a trial that is partly used is named by its row
+        empty.append(entry.label if entry.study in result.studies else entry.study)
     if empty:
         text.append(f"There were no events in {listed(empty)}, which says nothing about a ratio.")
 
@@ -258,18 +260,17 @@ def _tests_of(finding: Finding, checks: Sequence[Check]) -> list[Section]:
 
 def _moderators(finding: Finding) -> Section:
     """A table for each comparison that can be made, and a forest plot for each category."""
-    result = finding.result
-    tables: list[Section] = []
-    plots: list[Section] = []
+    tables = []
     for contrasts in finding.moderators.contrasts:
-        if contrasts.rows:
-            tables.append(Section(table=Shown(contrasts.headings, tuple(contrasts.rows))))
-        tables.append(Section(text=list(map(plain, contrasts.remarks))))
+        table = Shown(contrasts.headings, tuple(contrasts.rows))
+        tables.append(Section(text=list(map(plain, contrasts.remarks)), table=table))
+
+    plots: list[Section] = []
     for name in finding.moderators.categories:
-        if len(result.lines) > _MOST_LINES:
+        if len(finding.result.lines) > _MOST_LINES:
             break
         try:
-            plot = forest_of(result, name)
+            plot = forest_of(finding.result, name)
         except InputError:
             continue  # the contrasts say why
         picture = Picture(
@@ -295,7 +296,7 @@ def rows_section(request: Request, leads: Sequence[Finding], warned: Sequence[st
     ledger = check(request.effects, prefer=selection.prefer, every_row=selection.every_row)
     lines = ledger.table.query("part == 'row'")
     text = [f"Rows used: {sum(lines['status'] == USED):,} of {len(lines):,}."]
-    if any(lead.family == DEATHS != leads[0].family for lead in leads):
+    if {DEATHS} < {lead.family for lead in leads}:  # deaths, and another family too
         text.append("Deaths by suicide are left out of every result but their own.")
 
     left_out = {}
@@ -305,10 +306,9 @@ def rows_section(request: Request, leads: Sequence[Finding], warned: Sequence[st
         left_out[f"Left out: {reason}"] = [listed(names, _MOST_NAMES)]
 
     shown = ledger.summary(every_line=True, next_step=False)
-    parts = []
+    parts = [_fold("ledger", "The ledger: what became of every row", shown)]
     if left_out:
-        parts.append(Section("left-out", listing=left_out))
-    parts.append(_fold("ledger", "The ledger: what became of every row", shown))
+        parts.insert(0, Section("left-out", listing=left_out))
     columns = ledger.table.query("part == 'column'")[["heading", "reason"]]
     if len(columns):
         table = show(columns.set_axis(["Column", "As what, or why"], axis="columns"))
@@ -443,11 +443,7 @@ def two_stage_section(request: Request, leads: Sequence[Finding], notes: Listing
     fold = Section(
         title=f"Effects {population}, with their own assumptions and warnings",
         kind="folded" if leads else "unfolded",
-        text=[
-            whom,
-            _THE_MODEL,
-            f"Any risks are over {request.horizon}, and the paper's over one year.",
-        ],
+        text=[whom, _THE_MODEL, f"Any risks here are over {request.horizon}."],
         parts=parts,
     )
     return Section("two-stage", title, "main", parts=[fold])
@@ -466,8 +462,8 @@ def _two_stage_result(request: Request, family: str, analysis: Analysis) -> list
     if len(result.lines) == 1:  # its effects are in the table of each trial
         return []
 
-    section.text = [statement(finding), f"That is with {request.model_in_words}."]
-    section.text.append(finding.worded(analysis.about))
+    how = f"The trials are pooled with {request.model_in_words}."
+    section.text = [statement(finding), how, finding.worded(analysis.about)]
     section.warnings = result.warnings
     section.aside = list(map(plain, about_excluded(result.choice.excluded)))
     if analysis is not NEYMAN_RUBIN:  # that is here only for completeness

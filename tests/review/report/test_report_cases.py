@@ -154,10 +154,9 @@ def test_subgroups_with_no_events_on_one_side_cannot_be_compared(tmp_path, metho
 def test_the_axis_shows_a_limit_of_every_interval(tmp_path, method, change):
     page = command(tmp_path, change(case("all_empty_arms")), f"--method={method}")
     picture = pictures(page)[0]
-    lines = r'points="([\d.]+),[\d.]+ ([\d.]+),[\d.]+" fill="none" stroke="#(?:222222|0072B2)"'
-    _rule, axis, *intervals = re.findall(lines, picture)
-    left, right = map(float, axis)
-    drawn = [(float(low), float(high)) for low, high in intervals if low != high]
+    lines = r'points="([\d.]+),[\d.]+ ([\d.]+),[\d.]+" fill="#(?:222222|0072B2)"'
+    level = [(float(low), float(high)) for low, high in re.findall(lines, picture) if low != high]
+    *drawn, _rule, (left, right) = level
     assert len(drawn) >= 3
     assert all(left < low < right or left < high < right for low, high in drawn)
 
