@@ -1,6 +1,4 @@
-"""Two plain searches, each run on a whole array of problems at once.
-
-Each trial's counts as one curve: the log likelihood of its log relative risk at the horizon.
+"""Each trial's counts as one curve: the log likelihood of its log relative risk at the horizon.
 
 :class:`Counts` works out a curve's height at any point. :class:`Curves` tabulates it once, so that
 it can be added and integrated quickly.
@@ -10,7 +8,9 @@ a trial to a row. See "Few events".
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from itertools import starmap
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -19,43 +19,6 @@ from scipy.interpolate import CubicSpline
 from ...model.mixture import POISSON_ALPHA
 from ...model.roots import Array, Values
 
-_GOLDEN = (np.sqrt(5) - 1) / 2
-
-
-def bisect(is_short: Callable[[Array], Array], start: Array, end: Array, steps: int) -> Array:
-    """The last point on the way from ``start`` to ``end`` at which ``is_short`` holds.
-
-    Each step halves the range that is left.
-    """
-    for _ in range(steps):
-        middle = (start + end) / 2
-        short = is_short(middle)
-        start = np.where(short, middle, start)
-        end = np.where(short, end, middle)
-    return start
-
-
-def golden_peak(
-    height: Callable[[Array], Array], low: Array, high: Array, steps: int
-) -> tuple[Array, Array]:
-    """Where a function with one peak between ``low`` and ``high`` is highest, and its height.
-
-    This is the search by golden sections. The best point so far lies between two ends, and closer
-    to the ``near`` one. Each step tries its mirror image, and the worse of the two becomes an end.
-    """
-    far, near = low, high
-    best = far + _GOLDEN * (near - far)
-    top = height(best)
-    for _ in range(steps):
-        mirror = near + far - best
-        value = height(mirror)
-        better = value > top
-        far, near = np.where(better, far, near), np.where(better, best, mirror)
-        best = np.where(better, mirror, best)
-        top = np.maximum(value, top)
-    return best, top
-
-
 DROP = special.chdtri(1, 0.05) / 2  # how far the log likelihood falls within a 95% interval
 REACH = 30.0  # curves are tabulated for log relative risks up to this size
 _SPACING = 0.15  # between nodes, in units of the curve's own scale
@@ -63,47 +26,19 @@ _CERTAIN = 35.0  # a hazard at which the risk is 1 to the last digit
 _TINY = 1e-300  # stands in for 0 where its log is taken
 _NORMAL_POINTS, _NORMAL_WEIGHTS = special.roots_hermitenorm(11)
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-def _flip(x: Values) -> Array:
-    """From a risk's hazard to minus the log of that risk, or back again."""
-    with np.errstate(over="ignore", divide="ignore"):
-        return np.log1p(1 / np.expm1(x))
+class _ByTrial:
+    """Arrays that each have a row for every trial."""
 
-
-def stretched(alpha: Values, hazard: Values, ratio: Values) -> Array:
-    """The hazard over a window ``ratio`` times as long: alpha log(1 + ratio (e^(h/alpha) - 1)).
-
-    See "Few events".
-    """
-    x = hazard / alpha
-    # Beyond 100 the log grows exactly as x does, and the exponential could overflow.
-    return alpha * (np.log1p(ratio * np.expm1(np.minimum(x, 100))) + np.maximum(x - 100, 0))
-
-
-def alpha_for(r: float, hazard: Array, years: Array) -> Array:
-    """The alpha at which a population with this hazard over ``years`` has the correlation r.
-
-    If p1 and p2 are the chances of no event in one year and in two, r = (p2 - p1^2) / (p1 - p1^2).
-    It falls as alpha rises. See "Few events".
-    """
-
-    def is_too_correlated(log_alpha: Array) -> Array:
-        alpha = np.exp(log_alpha)
-        one_year = stretched(alpha, hazard, 1 / years)
-        two_years = stretched(alpha, hazard, 2 / years)
-        excess = np.expm1(two_years - 2 * one_year)
-        return np.exp(one_year - two_years) * excess / np.expm1(-one_year) > r
-
-    shape = np.broadcast(hazard, years).shape
-    if r == 0:
-        return np.full(shape, POISSON_ALPHA)
-    lowest, highest = np.full(shape, -60.0), np.full(shape, np.log(POISSON_ALPHA))
-    return np.exp(bisect(is_too_correlated, lowest, highest, steps=56))
+    def take(self, rows: Array | slice) -> Self:
+        """These trials alone."""
+        return type(self)(**{name: values[rows] for name, values in vars(self).items()})
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(_ByTrial):
     """Trials as columns of numbers. A design effect divides both the events and the arm sizes."""
 
     events_exp: Array
@@ -123,19 +58,9 @@ class Counts:
         everyone = n_exp + n_con
         with_event = np.minimum(events_exp + events_con, everyone - 0.5)
         together = -np.log1p(-with_event / everyone)
-        return cls(
-            events_exp=(events_exp / design_effect)[:, None],
-            n_exp=(n_exp / design_effect)[:, None],
-            events_con=(events_con / design_effect)[:, None],
-            n_con=(n_con / design_effect)[:, None],
-            together=together[:, None],
-            alpha=alpha_for(r, together, years)[:, None],
-            ratio=(horizon / years)[:, None],
-        )
-
-    def take(self, rows: Array) -> "Counts":
-        """These trials alone."""
-        return Counts(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        alpha = alpha_for(r, together, years)
+        columns = np.array([*counts.T / design_effect, together, alpha, horizon / years])
+        return cls(*columns[..., None])
 
     def log_risk(self, hazard: Array) -> Array:
         """The log risk at the horizon, from a hazard in the trial's window."""
@@ -143,11 +68,16 @@ class Counts:
 
     def log_rr(self, added: float = 0.0) -> Array:
         """The curve's peak, if each arm had ``added`` more with an event and without one."""
-        share_exp = (self.events_exp + added) / (self.n_exp + 2 * added)
-        share_con = (self.events_con + added) / (self.n_con + 2 * added)
+        events, n = self._arms.swapaxes(0, 1)
         with np.errstate(divide="ignore"):
-            hazard_exp, hazard_con = -np.log1p(-share_exp), -np.log1p(-share_con)
-        return self.log_risk(hazard_exp) - self.log_risk(hazard_con)
+            hazards = -np.log1p(-(events + added) / (n + 2 * added))
+        experimental, control = self.log_risk(hazards)
+        return experimental - control
+
+    @property
+    def _arms(self) -> Array:
+        """The events and the size of the experimental arm, and then those of the control arm."""
+        return np.array([[self.events_exp, self.n_exp], [self.events_con, self.n_con]])
 
     @property
     def variance(self) -> Array:
@@ -162,10 +92,7 @@ class Counts:
         The search is over the hazard of the arm that ``log_rr`` makes the riskier, since the other
         arm's risk is then sure to be below 1. See "Few events".
         """
-        experimental = _Arm(self.events_exp, self.n_exp)
-        control = _Arm(self.events_con, self.n_con)
-        riskier = experimental.where(log_rr > 0, otherwise=control)
-        safer = control.where(log_rr > 0, otherwise=experimental)
+        riskier, safer = starmap(_Arm, np.where(log_rr > 0, self._arms, self._arms[::-1]))
         gap = np.abs(log_rr) + _TINY
 
         def log_likelihood(log_hazard: Array) -> Array:
@@ -173,8 +100,8 @@ class Counts:
             safer_hazard = self._shifted(hazard, -gap)
             return riskier.log_likelihood(hazard) + safer.log_likelihood(safer_hazard)
 
-        low, high = self._search_range(riskier, safer, gap)
-        log_hazard, height = golden_peak(log_likelihood, np.log(low), np.log(high), steps=26)
+        low, high = np.log(self._search_range(riskier, safer, gap))
+        log_hazard, height = _golden_peak(log_likelihood, low, high, steps=26)
         hazard = np.exp(log_hazard)
         pearson = riskier.pearson(hazard) + safer.pearson(self._shifted(hazard, -gap))
         return height - (riskier.peak() + safer.peak()), pearson
@@ -184,7 +111,7 @@ class Counts:
         at_horizon = _flip(np.maximum(-self.log_risk(hazard) - by, _TINY))
         return stretched(self.alpha, at_horizon, 1 / self.ratio)
 
-    def _search_range(self, riskier: "_Arm", safer: "_Arm", gap: Array) -> tuple[Array, Array]:
+    def _search_range(self, riskier: "_Arm", safer: "_Arm", gap: Array) -> Array:
         """The range that holds the riskier arm's best hazard.
 
         One end suits that arm's own counts. The other suits the safer arm, whose log risk at the
@@ -192,48 +119,40 @@ class Counts:
         """
         least = 1e-4 * np.minimum(self.together, 1)
         most = np.maximum(stretched(self.alpha, _CERTAIN, 1 / self.ratio), _CERTAIN)
-        suits_riskier = riskier.own_hazard(most)
         safer_hazard = safer.own_hazard(most)
         possible = self.log_risk(safer_hazard) + gap < 0  # no risk can be above 1
         suits_safer = np.where(possible, self._shifted(safer_hazard, gap), most)
-        ends = np.clip([suits_riskier, suits_safer], least, most)
-        return ends.min(axis=0), ends.max(axis=0)
+        return np.sort(np.clip([riskier.own_hazard(most), suits_safer], least, most), axis=0)
 
 
-@dataclass(frozen=True)
 class _Arm:
     """One arm of each trial, with its binomial likelihood."""
 
-    events: Array
-    n: Array
-
-    def where(self, condition: Array, otherwise: "_Arm") -> "_Arm":
-        """This arm where the condition holds, and the other one elsewhere."""
-        events = np.where(condition, self.events, otherwise.events)
-        return _Arm(events, np.where(condition, self.n, otherwise.n))
+    def __init__(self, events: Array, n: Array) -> None:
+        self.events = events
+        self.spared = n - events
+        self.n = n
+        self.share = events / n
 
     def own_hazard(self, most: Array) -> Array:
         """The hazard of the share that had an event, or ``most`` if everyone did."""
-        share = self.events / self.n
-        return np.where(share < 1, -np.log1p(-np.clip(share, 1e-15, 1 - 1e-15)), most)
+        return np.where(self.share < 1, -np.log1p(-self.share.clip(1e-15, 1 - 1e-15)), most)
 
     def log_likelihood(self, hazard: Array) -> Array:
-        return -(self.events * _flip(hazard) + (self.n - self.events) * hazard)
+        return -(self.events * _flip(hazard) + self.spared * hazard)
 
     def peak(self) -> Array:
         """The log likelihood at the arm's own share."""
-        share = self.events / self.n
-        return special.xlogy(self.events, share) + special.xlog1py(self.n - self.events, -share)
+        return special.xlogy(self.events, self.share) + special.xlog1py(self.spared, -self.share)
 
     def pearson(self, hazard: Array) -> Array:
         """The arm's part of Pearson's X^2."""
         risk = -np.expm1(-hazard)
-        spared = np.exp(-np.minimum(hazard, 100))
-        return self.n * (self.events / self.n - risk) ** 2 / (risk * spared)
+        return self.n * (self.share - risk) ** 2 / (risk * np.exp(-np.minimum(hazard, 100)))
 
 
 @dataclass(frozen=True)
-class Curves:
+class Curves(_ByTrial):
     """The curves, tabulated so that they can be added and integrated quickly.
 
     Nodes are evenly spaced in their place, asinh((x - centre) / width) + asinh(x / room). That
@@ -271,15 +190,12 @@ class Curves:
         pieces = CubicSpline(index, heights, axis=1).c.T
         return cls(centre, width, room, places, nodes, log_mass, pieces)
 
-    def take(self, rows: Array) -> "Curves":
-        """These trials alone."""
-        return Curves(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
-
     def _index(self, x: Array) -> tuple[Array, Array]:
         """Where ``x`` falls among the nodes, and the nodes per unit there."""
         place, stretch = _place(x, self.centre, self.width, self.room)
-        step = self.places[:, 1:2] - self.places[:, :1]
-        return (place - self.places[:, :1]) / step, stretch / step
+        first = self.places[:, :1]
+        step = self.places[:, 1:2] - first
+        return (place - first) / step, stretch / step
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """Each curve's height and slope at its row of ``x``. Far out, it goes on straight."""
@@ -326,16 +242,11 @@ class Curves:
     def intervals(self) -> Array:
         """Each trial's own 95% limits; one is infinite if an arm has no events."""
         inside = self.pieces[:, :, 3] > -DROP  # at every node but the last
-        first_inside = inside.argmax(axis=1)
         last_inside = inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
-        inner = np.column_stack([first_inside, last_inside])
-        outer = np.column_stack([first_inside - 1, last_inside + 1])
-        limits = bisect(
-            lambda x: self.at(x)[0] > -DROP,
-            np.take_along_axis(self.nodes, inner, axis=1),
-            np.take_along_axis(self.nodes, outer, axis=1),
-            steps=40,
-        )
+        ends = np.column_stack([inside.argmax(axis=1), last_inside])
+        trial = np.arange(len(ends))[:, None]
+        inner, outer = self.nodes[trial, ends], self.nodes[trial, ends + [-1, 1]]
+        limits = bisect(lambda x: self.at(x)[0] > -DROP, inner, outer, steps=40)
         open_ended = inside[:, [0, -1]]
         return np.where(open_ended, [-np.inf, np.inf], limits)
 
@@ -361,3 +272,77 @@ def _weighted(log_weights: Array, first: Array, second: Array) -> tuple[Array, A
     first_mean = (weights * first).sum(axis=1) / total
     second_mean = (weights * second).sum(axis=1) / total
     return top + np.log(total), first_mean, second_mean
+
+
+@np.errstate(over="ignore", divide="ignore")
+def _flip(x: Values) -> Array:
+    """From a risk's hazard to minus the log of that risk, or back again."""
+    return np.log1p(1 / np.expm1(x))
+
+
+def stretched(alpha: Values, hazard: Values, ratio: Values) -> Array:
+    """The hazard over a window ``ratio`` times as long: alpha log(1 + ratio (e^(h/alpha) - 1)).
+
+    See "Few events".
+    """
+    x = np.divide(hazard, alpha)
+    # Beyond 100 the log grows exactly as x does, and the exponential could overflow.
+    return alpha * (np.log1p(ratio * np.expm1(np.minimum(x, 100))) + np.maximum(x - 100, 0))
+
+
+def alpha_for(r: float, hazard: Array, years: Array) -> Array:
+    """The alpha at which a population with this hazard over ``years`` has the correlation r.
+
+    If p1 and p2 are the chances of no event in one year and in two, r = (p2 - p1^2) / (p1 - p1^2).
+    It falls as alpha rises. See "Few events".
+    """
+
+    def is_too_correlated(log_alpha: Array) -> Array:
+        alpha = np.exp(log_alpha)
+        one_year = stretched(alpha, hazard, 1 / years)
+        two_years = stretched(alpha, hazard, 2 / years)
+        excess = np.expm1(two_years - 2 * one_year)
+        return np.exp(one_year - two_years) * excess / np.expm1(-one_year) > r
+
+    shape = np.broadcast(hazard, years).shape
+    if r == 0:
+        return np.full(shape, POISSON_ALPHA)
+    lowest, highest = np.full(shape, -60.0), np.full(shape, np.log(POISSON_ALPHA))
+    return np.exp(bisect(is_too_correlated, lowest, highest, steps=56))
+
+
+# Two plain searches, each run on a whole array of problems at once.
+
+
+def bisect(is_short: Callable[[Array], Array], start: Array, end: Array, steps: int) -> Array:
+    """The last point on the way from ``start`` to ``end`` at which ``is_short`` holds.
+
+    Each step halves the range that is left.
+    """
+    for _ in range(steps):
+        middle = (start + end) / 2
+        short = is_short(middle)
+        start = np.where(short, middle, start)
+        end = np.where(short, end, middle)
+    return start
+
+
+def _golden_peak(
+    height: Callable[[Array], Array], low: Array, high: Array, steps: int
+) -> tuple[Array, Array]:
+    """Where a function with one peak between ``low`` and ``high`` is highest, and its height.
+
+    This is the search by golden sections. The best point so far lies between two ends, and closer
+    to the ``near`` one. Each step tries its mirror image, and the worse of the two becomes an end.
+    """
+    far, near = low, high
+    best = far + _GOLDEN * (near - far)
+    top = height(best)
+    for _ in range(steps):
+        mirror = near + far - best
+        value = height(mirror)
+        better = value > top
+        far, near = np.where(better, far, near), np.where(better, best, mirror)
+        best = np.where(better, mirror, best)
+        top = np.maximum(value, top)
+    return best, top

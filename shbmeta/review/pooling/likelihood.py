@@ -7,6 +7,7 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,12 +46,14 @@ class Likelihood:
         fitted = _Model(self, random=model == "random" and df > 0)
         peaks = fitted.peaks(self.x)
         best = peaks[0]
-        rows = [_Profile.of(fitted, j, peaks).summary() for j in range(len(names))]
+        rows = [_Profile(fitted, j, peaks).summary() for j in range(len(names))]
         table = pd.DataFrame(rows, pd.Index(names, name="term"))
 
         moderator_statistic = moderator_p = prediction = None
         if len(names) > 1:
-            moderator_statistic = fitted.moderator_statistic(best)
+            # The likelihood-ratio statistic for all the moderators together
+            gain = best.height - fitted.peaks(self.x[:, :1])[0].height
+            moderator_statistic = max(2 * gain, 0) / fitted.bartlett(len(names) - 1)
             moderator_p = float(special.chdtrc(len(names) - 1, moderator_statistic))
         elif fitted.random and np.isfinite(rows[0]["estimate"]):
             prediction = _prediction(rows[0], best.tau, df)
@@ -94,8 +97,7 @@ def _prediction(mean: dict[str, float], tau: float, df: int) -> tuple[float, flo
     return float(centre - below), float(centre + above)
 
 
-@dataclass(frozen=True)
-class _Peak:
+class _Peak(NamedTuple):
     """The best point found: its log likelihood, each trial's mean log relative risk, and tau."""
 
     height: float
@@ -107,8 +109,7 @@ class _Peak:
         return self.height - 1e-7 if self.tau > 0 else self.height
 
 
-@dataclass(frozen=True)
-class _Model:
+class _Model(NamedTuple):
     """The trials under fixed effects, where tau is 0, or under ``random`` effects."""
 
     data: Likelihood
@@ -160,9 +161,9 @@ class _Model:
         curves = self.data.curves
         centres = curves.centre[:, 0]
         scan = np.append(np.quantile(centres, np.linspace(0, 1, 21)), 0)
-        heights, _ = curves.at(np.tile(scan, (len(centres), 1)))
-        at_best_of_scan = np.full(len(centres), scan[heights.sum(axis=0).argmax()])
-        at_median = np.full(len(centres), np.median(centres))
+        heights, _ = curves.at(scan)
+        at_best_of_scan = np.full_like(centres, scan[heights.sum(axis=0).argmax()])
+        at_median = np.full_like(centres, np.median(centres))
 
         found = [self.climb(at_best_of_scan, free, 0.0), self.climb(at_median, free, 0.0)]
         if self.random:
@@ -184,39 +185,21 @@ class _Model:
         trials, coefficients = self.data.x.shape
         return 1 + (coefficients + 1 - tested / 2) / trials
 
-    def moderator_statistic(self, best: _Peak) -> float:
-        """The likelihood-ratio statistic for all the moderators together."""
-        x = self.data.x
-        intercept_only = self.peaks(x[:, :1])[0]
-        return max(2 * (best.height - intercept_only.height), 0) / self.bartlett(x.shape[1] - 1)
 
-
-@dataclass(frozen=True)
 class _Profile:
-    """The likelihood of one coefficient, with the ``others`` and tau at their best."""
+    """The likelihood of coefficient j, with the other coefficients and tau at their best."""
 
-    model: _Model
-    peaks: list[_Peak]
-    others: Array  # the other columns of the design matrix
-    along: Array  # how the trials' means move when this coefficient rises by 1
-    weights: Array
+    def __init__(self, model: _Model, j: int, peaks: list[_Peak]) -> None:
+        self.model = model
+        self.peaks = peaks
+        self.weights = weights = model.weights(peaks[0].tau)
+        self.others = others = np.delete(model.data.x, j, axis=1)
 
-    @classmethod
-    def of(cls, model: _Model, j: int, peaks: list[_Peak]) -> "_Profile":
-        """Coefficient j moves the means along the part of its column that no other explains."""
-        column, others = model.data.x[:, j], np.delete(model.data.x, j, axis=1)
-        weights = model.weights(peaks[0].tau)
-        explained = others @ linalg.lstsq(others * weights[:, None], column * weights)[0]
-        return cls(model, peaks, others, column - explained, weights)
-
-    @property
-    def rough_se(self) -> float:
-        return float(1 / np.linalg.norm(self.along * self.weights))
-
-    @property
-    def far(self) -> float:
-        """A move that takes some trial to the end of its curve."""
-        return float(REACH / np.abs(self.along).max())
+        # The coefficient moves the means along the part of its column that no other explains.
+        column = model.data.x[:, j]
+        self.along = column - others @ linalg.lstsq(others * weights[:, None], column * weights)[0]
+        self.rough_se = float(1 / np.linalg.norm(self.along * weights))
+        self.far = REACH / np.abs(self.along).max()  # a move that takes a trial to its curve's end
 
     def value_at(self, peak: _Peak) -> float:
         return float((self.along * self.weights**2) @ peak.means * self.rough_se**2)

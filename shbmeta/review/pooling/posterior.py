@@ -1,25 +1,17 @@
-"""Three ways to carry a risk from a trial's window to the horizon.
+"""The recommended relative risk in numbers: from trials' counts to the posterior of its log.
 
-A trial's counts cannot say which is right, so the recommended relative risk averages over them.
-This is ours, not Ellis's. See "The recommended relative risk".
-
-The grid of beta and tau, and each trial's likelihood at its points.
+There are three ways to carry a risk from a trial's window to the horizon. A trial's counts cannot
+say which is right, so each *conversion* gives a posterior, and the result is their average.
 
 The trials' true log relative risks are normal, with mean beta and standard deviation tau. A trial's
-likelihood at a point is its curve, averaged over that normal law. See "The recommended relative
-risk".
+likelihood at each point of a grid of the two is its curve, averaged over that normal law. The prior
+of beta is a vague normal, and that of tau is half-normal.
 
-The recommended relative risk in numbers: from trials' counts to the posterior of its log.
-
-The trials' true log relative risks are normal, with mean beta and standard deviation tau. The prior
-of beta is a vague normal, and that of tau is half-normal. Each conversion gives a posterior on a
-grid, and the result is their average. This is ours, not Ellis's. See "The recommended relative
-risk".
-
-Start with :func:`analyse`. Everything here works on plain arrays, and on the log scale.
+Start with :func:`analyse`. Everything here works on plain arrays, and on the log scale. This is
+ours, not Ellis's. See "The recommended relative risk".
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +20,23 @@ from scipy.interpolate import CubicSpline
 
 from ...model.roots import Array
 from .curves import Counts, Curves, alpha_for, stretched
+
+BETA_SD = 2.82  # the prior's 95% range for the relative risk is 1/250 to 250
+BETA_REACH = 9.0  # the prior stops here, at a relative risk of 1/8,100 or 8,100
+TAU_SCALE = 0.3
+WIDER_TAU_SCALE = 0.5  # shown beside the main result
+
+_TAU_REACH = 5  # a grid reaches this many prior scales beyond the range of the trials' estimates
+_STEP = 0.25  # of a first grid
+_MOST_IN_BETA_CELL = 0.2  # a grid is too coarse if one cell has more of the posterior than this
+_MOST_IN_TAU_CELL = 0.4
+_REFINEMENTS = 40  # in all, counting those of a rough pass
+_MANY_TRIALS = 30  # with more, the first grid is seldom fine enough, so a rough pass comes first
+_PARTS = 8  # each cell of beta is cut into this many before limits are read off
+_MEDIAN_AND_LIMITS = (0.5, 0.025, 0.975)
+_EVERY = 3  # a sum needs only every third node of a curve
+_RESOLVED = 0.7  # a sum over nodes is good to 1e-4 for a bell whose SD is this many spacings
+_BLOCK = 16  # trials integrated at a time, which keeps the working arrays small
 
 
 @dataclass(frozen=True)
@@ -42,10 +51,6 @@ class Conversion:
     name: str
     r: float
     power: float
-
-    def counts(self, table: Array, years: Array, design_effect: Array, horizon: float) -> Counts:
-        """The trials, ready for their curves. ``table`` is as in :meth:`Counts.of`."""
-        return Counts.of(table, years**self.power, design_effect, self.r, horizon**self.power)
 
     def risk_at(self, horizon: float, risk: Array, years: Array) -> Array:
         """The risks over ``horizon`` years of groups with these risks over these ``years``."""
@@ -73,141 +78,86 @@ def absolute_risk(horizon: float, risk: Array, years: Array) -> Array:
     return (STEADY.risk_at(horizon, risk, years) + FALLING.risk_at(horizon, risk, years)) / 2
 
 
-_EVERY = 3  # a sum needs only every third node of a curve
-_RESOLVED = 0.7  # a sum over nodes is good to 1e-4 for a bell whose SD is this many spacings
-_BLOCK = 16  # trials integrated at a time, which keeps the working arrays small
+def analyse(
+    table: Array,
+    years: Array,
+    design_effect: Array,
+    horizon: float = 1.0,
+    tau_scale: float = TAU_SCALE,
+    conversions: Sequence[Conversion] = CONVERSIONS,
+) -> "Analysis":
+    """Build each trial's curve under each conversion, and integrate it.
+
+    ``table`` has a row for each trial: events and size of the experimental arm, then of the
+    control arm. Give only trials with an event, since the curve of any other is flat. ``years``
+    has their windows, and ``horizon`` is in years too.
+    """
+    converted = []
+    for conversion in conversions:
+        power = conversion.power
+        counts = Counts.of(table, years**power, design_effect, conversion.r, horizon**power)
+        curves = Curves.of(counts)
+        surface = _surface_for(curves, tau_scale if len(table) > 1 else 0.0)
+        converted.append(_Converted(counts, curves, surface))
+    return Analysis(tuple(converted), tau_scale)
 
 
 @dataclass(frozen=True)
-class Axis:
-    """Cells from ``low`` to ``high``, each about ``step`` long in asinh((x - centre) / width).
+class Analysis:
+    """Trials with their integrated curves, from which any part of them is pooled quickly."""
 
-    They are even within ``width`` of the centre, and grow steadily beyond it. So a few dozen
-    cells can hold both a narrow peak and a long tail.
-    """
+    converted: tuple["_Converted", ...]
+    tau_scale: float
 
-    low: float
-    high: float
-    centre: float
-    width: float
-    step: float
+    def __len__(self) -> int:
+        return len(self.converted[0].curves.nodes)
 
-    def cells(self, parts: int = 1) -> tuple[Array, Array]:
-        """The middle and the length of each cell, or of each of its ``parts``."""
-        first = np.arcsinh((self.low - self.centre) / self.width)
-        last = np.arcsinh((self.high - self.centre) / self.width)
-        count = parts * int(np.ceil((last - first) / self.step))
-        step = (last - first) / count
-        places = first + step * (np.arange(count) + 0.5)
-        return self.centre + self.width * np.sinh(places), self.width * np.cosh(places) * step
+    def take(self, kept: Array) -> "Analysis":
+        """These trials alone."""
+        return Analysis(tuple(one.take(kept) for one in self.converted), self.tau_scale)
 
-    def closer(self, mass: Array) -> "Axis":
-        """The same range, with finer cells around the one that has most of this ``mass``."""
-        middles, lengths = self.cells()
-        fullest = mass.argmax()
-        return Axis(self.low, self.high, middles[fullest], lengths[fullest], 0.9 * self.step)
+    def pooled(self, *, tau_scale: float | None = None, left_out: Array | None = None) -> "Average":
+        """The result, perhaps at another scale, or with some trials ``left_out`` (a mask).
 
+        One trial says nothing about tau, which is then 0.
+        """
+        if left_out is None:
+            left_out = np.full(len(self), False)
+        if tau_scale is None:
+            tau_scale = self.tau_scale
+        if np.count_nonzero(~left_out) == 1:
+            tau_scale = 0.0
+        return self._average(tau_scale, left_out)
 
-def integrate(curves: Curves, betas: Array, taus: Array) -> Array:
-    """The log of each curve's mean under N(beta, tau^2), by trial, tau and beta."""
-    trials = np.arange(len(curves.nodes))
-    found = np.empty((len(trials), len(taus), len(betas)))
-    for start in range(0, len(trials), _BLOCK):
-        block = trials[start : start + _BLOCK]
-        found[block] = _integrate_block(curves.take(block), betas, taus)
-    return found
+    def as_subgroup(self) -> "Average":
+        """As :meth:`pooled`, but tau keeps its prior for one trial, which stands for others."""
+        return self._average(self.tau_scale, np.full(len(self), False))
 
+    def _average(self, tau_scale: float, left_out: Array) -> "Average":
+        """Each conversion's integrals are reused, if their grid serves."""
+        parts = []
+        for one in self.converted:
+            total = one.surface.total - one.surface.by_trial[left_out].sum(axis=0)
+            surface = replace(one.surface, total=total)
+            if not surface.reaches(tau_scale) or surface.finer_axes(tau_scale) != surface.axes:
+                surface = _surface_for(one.curves.take(~left_out), tau_scale)
+            parts.append(surface.posterior(tau_scale))
+        return Average(tuple(parts))
 
-def integrate_roughly(curves: Curves, betas: Array, taus: Array) -> Array:
-    """As :func:`integrate`, but as if each curve were a parabola. It is many times quicker."""
-    variance = (curves.width**2 + taus**2)[:, :, None]
-    return -((betas - curves.centre[:, :, None]) ** 2 / variance + np.log(variance)) / 2
+    def variances(self) -> Array:
+        """The variance of each trial's log relative risk, if there were no effect."""
+        return np.mean([one.counts.variance[:, 0] for one in self.converted], axis=0)
 
-
-def _integrate_block(curves: Curves, betas: Array, taus: Array) -> Array:
-    """Sum the curve times the normal density over the curve's nodes.
-
-    Where that product is too narrow for the nodes, the curve is as good as a parabola across it.
-    The integral is then Laplace's formula, which is exact for a parabola.
-    """
-    trial = np.arange(len(curves.nodes))[:, None]
-    all_slopes = curves.at(curves.nodes)[1]
-    all_spacings = np.gradient(curves.nodes, axis=1)
-    all_bends = np.maximum(-np.gradient(all_slopes, axis=1) / all_spacings, 0)
-
-    nodes = curves.nodes[:, ::_EVERY]
-    slopes = all_slopes[:, ::_EVERY]
-    bends = all_bends[:, ::_EVERY]
-    spacings = _EVERY * all_spacings[:, ::_EVERY]
-    log_mass = np.log(_EVERY) + curves.log_mass[:, None, ::_EVERY]
-    half_squares = (nodes[:, None, :] - betas[:, None]) ** 2 / 2  # by trial, beta and node
-
-    found = np.empty((len(nodes), len(taus), len(betas)))
-    for row, tau in enumerate(taus):
-        if tau == 0:
-            found[:, row] = curves.at(np.tile(betas, (len(nodes), 1)))[0]
-            continue
-        log_terms = log_mass - half_squares / tau**2
-        best = log_terms.argmax(axis=2)
-        top = log_terms[trial, np.arange(len(betas)), best]
-        terms = np.exp(np.maximum(log_terms - top[..., None], -50))
-        by_nodes = top + np.log(terms.sum(axis=2) / (tau * np.sqrt(2 * np.pi)))
-
-        # One of Newton's steps, from the best node, finds the product's peak at beta + tau * z.
-        bend = bends[trial, best]
-        narrowing = 1 + bend * tau**2
-        z = tau * (slopes[trial, best] + bend * (nodes[trial, best] - betas)) / narrowing
-        by_laplace = curves.at(betas + tau * z)[0] - z**2 / 2 - np.log(narrowing) / 2
-
-        resolved = tau / np.sqrt(narrowing) > _RESOLVED * spacings[trial, best]
-        found[:, row] = np.where(resolved, by_nodes, by_laplace)
-    return found
-
-
-BETA_SD = 2.82  # the prior's 95% range for the relative risk is 1/250 to 250
-BETA_REACH = 9.0  # the prior stops here, at a relative risk of 1/8,100 or 8,100
-TAU_SCALE = 0.3
-WIDER_TAU_SCALE = 0.5  # shown beside the main result
-
-_TAU_REACH = 5  # a grid reaches this many prior scales beyond the range of the trials' estimates
-_STEP = 0.25  # of a first grid
-_MOST_IN_BETA_CELL = 0.2  # a grid is too coarse if one cell has more of the posterior than this
-_MOST_IN_TAU_CELL = 0.4
-_REFINEMENTS = 20
-_MANY_TRIALS = 30  # with more, the first grid is seldom fine enough, so a rough pass comes first
-_PARTS = 8  # each cell of beta is cut into this many before limits are read off
-_MEDIAN_AND_LIMITS = (0.5, 0.025, 0.975)
-
-_Rule = Callable[[Curves, Array, Array], Array]  # a way to integrate curves on a grid
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """The probability of each cell of tau (rows) and beta (columns), under one conversion."""
-
-    betas: Array
-    beta_lengths: Array
-    taus: Array
-    mass: Array
-
-    def beta_below(self, x: Array | float) -> Array:
-        """The probability that beta is below ``x``."""
-        cell_ends = self.betas + self.beta_lengths / 2
-        return np.interp(x, cell_ends, self.mass.sum(axis=0).cumsum())
-
-    def new_trial_below(self, x: float) -> float:
-        """The probability that a new trial's true log relative risk is below ``x``."""
-        row, column = np.nonzero(self.mass > 1e-9)
-        within_cell = self.beta_lengths[column] / np.sqrt(12)  # the SD of a uniform law
-        sd = np.hypot(self.taus[row], within_cell)
-        return float(self.mass[row, column] @ special.ndtr((x - self.betas[column]) / sd))
+    def highest_risks(self) -> Array:
+        """Each trial's risk at the horizon, both arms together, by the highest conversion."""
+        return np.max([1 - one.curves.room[:, 0] for one in self.converted], axis=0)
 
 
 @dataclass(frozen=True)
 class Average:
     """The conversions' posteriors, with equal weights."""
 
-    parts: tuple[Posterior, ...]
+    parts: tuple["Posterior", ...]
 
     def interval(self) -> Array:
         """The median of beta, and its central 95%."""
@@ -249,6 +199,72 @@ class Average:
 
 
 @dataclass(frozen=True)
+class Posterior:
+    """The probability of each cell of tau (rows) and beta (columns), under one conversion."""
+
+    betas: Array
+    beta_lengths: Array
+    taus: Array
+    mass: Array
+
+    def beta_below(self, x: Array | float) -> Array:
+        """The probability that beta is below ``x``."""
+        cell_ends = self.betas + self.beta_lengths / 2
+        return np.interp(x, cell_ends, self.mass.sum(axis=0).cumsum())
+
+    def new_trial_below(self, x: float) -> float:
+        """The probability that a new trial's true log relative risk is below ``x``."""
+        row, column = np.nonzero(self.mass > 1e-9)
+        within_cell = self.beta_lengths[column] / np.sqrt(12)  # the SD of a uniform law
+        sd = np.hypot(self.taus[row], within_cell)
+        return float(self.mass[row, column] @ special.ndtr((x - self.betas[column]) / sd))
+
+
+@dataclass(frozen=True)
+class _Converted:
+    """All the trials under one conversion."""
+
+    counts: Counts
+    curves: Curves
+    surface: "_Surface"
+
+    def take(self, kept: Array) -> "_Converted":
+        by_trial = self.surface.by_trial[kept]
+        surface = replace(self.surface, by_trial=by_trial, total=by_trial.sum(axis=0))
+        return _Converted(self.counts.take(kept), self.curves.take(kept), surface)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Cells from ``low`` to ``high``, each about ``step`` long in asinh((x - centre) / width).
+
+    They are even within ``width`` of the centre, and grow steadily beyond it. So a few dozen
+    cells can hold both a narrow peak and a long tail.
+    """
+
+    low: float
+    high: float
+    centre: float
+    width: float
+    step: float
+
+    def cells(self, parts: int = 1) -> tuple[Array, Array]:
+        """The middle and the length of each cell, or of each of its ``parts``."""
+        first = np.arcsinh((self.low - self.centre) / self.width)
+        last = np.arcsinh((self.high - self.centre) / self.width)
+        count = parts * int(np.ceil((last - first) / self.step))
+        step = (last - first) / count
+        places = first + step * (np.arange(count) + 0.5)
+        return self.centre + self.width * np.sinh(places), self.width * np.cosh(places) * step
+
+    def closer(self, mass: Array) -> "Axis":
+        """The same range, with finer cells around the one that has most of this ``mass``."""
+        middles, lengths = self.cells()
+        fullest = mass.argmax()
+        return Axis(self.low, self.high, middles[fullest], lengths[fullest], 0.9 * self.step)
+
+
+@dataclass(frozen=True)
 class _Surface:
     """Trials' log likelihoods on a grid. With no ``tau_axis``, tau is 0."""
 
@@ -257,11 +273,9 @@ class _Surface:
     by_trial: Array  # by trial, tau and beta
     total: Array  # the sum over the trials that count
 
-    @classmethod
-    def of(cls, curves: Curves, beta_axis: Axis, tau_axis: Axis | None, rule: _Rule) -> "_Surface":
-        taus = np.zeros(1) if tau_axis is None else tau_axis.cells()[0]
-        by_trial = rule(curves, beta_axis.cells()[0], taus)
-        return cls(beta_axis, tau_axis, by_trial, by_trial.sum(axis=0))
+    @property
+    def axes(self) -> tuple[Axis, Axis | None]:
+        return self.beta_axis, self.tau_axis
 
     def log_mass(self, tau_scale: float) -> Array:
         """The log of likelihood times priors times each cell's size, less its greatest value."""
@@ -276,7 +290,7 @@ class _Surface:
         """The axes, each made finer if one of its cells has too much of the posterior."""
         mass = special.softmax(self.log_mass(tau_scale))
         by_beta, by_tau = mass.sum(axis=0), mass.sum(axis=1)
-        beta_axis, tau_axis = self.beta_axis, self.tau_axis
+        beta_axis, tau_axis = self.axes
         if by_beta.max() > _MOST_IN_BETA_CELL:
             beta_axis = beta_axis.closer(by_beta)
         if tau_axis is not None and by_tau.max() > _MOST_IN_TAU_CELL:
@@ -289,9 +303,6 @@ class _Surface:
             return tau_scale == 0
         return 0 < _TAU_REACH * tau_scale <= self.tau_axis.high
 
-    def is_fine_enough(self, tau_scale: float) -> bool:
-        return self.finer_axes(tau_scale) == (self.beta_axis, self.tau_axis)
-
     def posterior(self, tau_scale: float) -> Posterior:
         """The posterior, with a spline filling in its log between the cells of beta."""
         log_mass = self.log_mass(tau_scale)
@@ -301,8 +312,7 @@ class _Surface:
         # asinh leaves the top as it is, and tames the depths, where a spline would swing wildly.
         spline = CubicSpline(cell_middles, np.arcsinh(log_mass / 30), axis=1)
         mass = special.softmax(30 * np.sinh(spline(part_middles)))
-        taus = np.zeros(1) if self.tau_axis is None else self.tau_axis.cells()[0]
-        return Posterior(betas, beta_lengths, taus, mass)
+        return Posterior(betas, beta_lengths, _taus(self.tau_axis), mass)
 
 
 def _surface_for(curves: Curves, tau_scale: float) -> _Surface:
@@ -319,107 +329,69 @@ def _surface_for(curves: Curves, tau_scale: float) -> _Surface:
         highest = _TAU_REACH * max(tau_scale, WIDER_TAU_SCALE) + float(np.ptp(centres))
         tau_axis = Axis(0.0, highest, 0.0, min(width, tau_scale), _STEP)
 
-    if len(centres) > _MANY_TRIALS:
-        rough = _refined(curves, beta_axis, tau_axis, tau_scale, integrate_roughly)
-        beta_axis, tau_axis = rough.beta_axis, rough.tau_axis
-    return _refined(curves, beta_axis, tau_axis, tau_scale, integrate)
-
-
-def _refined(
-    curves: Curves, beta_axis: Axis, tau_axis: Axis | None, tau_scale: float, rule: _Rule
-) -> _Surface:
-    """Integrate by this rule on finer and finer grids, until one is fine enough."""
+    rule = _integrate_roughly if len(centres) > _MANY_TRIALS else _integrate
     for _ in range(_REFINEMENTS):
-        surface = _Surface.of(curves, beta_axis, tau_axis, rule)
-        if surface.is_fine_enough(tau_scale):
-            return surface
+        by_trial = rule(curves, beta_axis.cells()[0], _taus(tau_axis))
+        surface = _Surface(beta_axis, tau_axis, by_trial, by_trial.sum(axis=0))
         beta_axis, tau_axis = surface.finer_axes(tau_scale)
+        if (beta_axis, tau_axis) == surface.axes:  # the grid is fine enough
+            if rule is _integrate:
+                return surface
+            rule = _integrate
     raise ArithmeticError("No grid was fine enough for the posterior of the relative risk.")
 
 
-@dataclass(frozen=True)
-class _Converted:
-    """All the trials under one conversion."""
-
-    counts: Counts
-    curves: Curves
-    surface: _Surface
-
-    def take(self, kept: Array) -> "_Converted":
-        by_trial = self.surface.by_trial[kept]
-        surface = replace(self.surface, by_trial=by_trial, total=by_trial.sum(axis=0))
-        return _Converted(self.counts.take(kept), self.curves.take(kept), surface)
-
-    def posterior(self, tau_scale: float, left_out: Array) -> Posterior:
-        """The posterior without some trials. It reuses the integrals, if their grid serves."""
-        surface = self.surface
-        if surface.reaches(tau_scale):
-            total = surface.total - surface.by_trial[left_out].sum(axis=0)
-            surface = replace(surface, total=total)
-            if surface.is_fine_enough(tau_scale):
-                return surface.posterior(tau_scale)
-        return _surface_for(self.curves.take(~left_out), tau_scale).posterior(tau_scale)
+def _taus(axis: Axis | None) -> Array:
+    return np.zeros(1) if axis is None else axis.cells()[0]
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """Trials with their integrated curves, from which any part of them is pooled quickly."""
-
-    converted: tuple[_Converted, ...]
-    tau_scale: float
-
-    def __len__(self) -> int:
-        return len(self.converted[0].curves.nodes)
-
-    def take(self, kept: Array) -> "Analysis":
-        """These trials alone."""
-        return Analysis(tuple(one.take(kept) for one in self.converted), self.tau_scale)
-
-    def pooled(self, *, tau_scale: float | None = None, left_out: Array | None = None) -> Average:
-        """The result, perhaps at another scale, or with some trials ``left_out`` (a mask).
-
-        One trial says nothing about tau, which is then 0.
-        """
-        if left_out is None:
-            left_out = np.full(len(self), False)
-        if tau_scale is None:
-            tau_scale = self.tau_scale
-        if np.count_nonzero(~left_out) == 1:
-            tau_scale = 0.0
-        return Average(tuple(one.posterior(tau_scale, left_out) for one in self.converted))
-
-    def as_subgroup(self) -> Average:
-        """As :meth:`pooled`, but tau keeps its prior for one trial, which stands for others."""
-        none = np.full(len(self), False)
-        return Average(tuple(one.posterior(self.tau_scale, none) for one in self.converted))
-
-    def variances(self) -> Array:
-        """The variance of each trial's log relative risk, if there were no effect."""
-        return np.mean([one.counts.variance[:, 0] for one in self.converted], axis=0)
-
-    def highest_risks(self) -> Array:
-        """Each trial's risk at the horizon, both arms together, by the highest conversion."""
-        return np.max([1 - one.curves.room[:, 0] for one in self.converted], axis=0)
+def _integrate(curves: Curves, betas: Array, taus: Array) -> Array:
+    """The log of each curve's mean under N(beta, tau^2), by trial, tau and beta."""
+    blocks = []
+    for start in range(0, len(curves.nodes), _BLOCK):
+        blocks.append(_integrate_block(curves.take(slice(start, start + _BLOCK)), betas, taus))
+    return np.concatenate(blocks)
 
 
-def analyse(
-    table: Array,
-    years: Array,
-    design_effect: Array,
-    horizon: float = 1.0,
-    tau_scale: float = TAU_SCALE,
-    conversions: Sequence[Conversion] = CONVERSIONS,
-) -> Analysis:
-    """Build each trial's curve under each conversion, and integrate it.
+def _integrate_roughly(curves: Curves, betas: Array, taus: Array) -> Array:
+    """As :func:`_integrate`, but as if each curve were a parabola. It is many times quicker."""
+    variance = (curves.width**2 + taus**2)[..., None]
+    return -((betas - curves.centre[..., None]) ** 2 / variance + np.log(variance)) / 2
 
-    ``table`` has a row for each trial: events and size of the experimental arm, then of the
-    control arm. Give only trials with an event, since the curve of any other is flat. ``years``
-    has their windows, and ``horizon`` is in years too.
+
+def _integrate_block(curves: Curves, betas: Array, taus: Array) -> Array:
+    """Sum the curve times the normal density over the curve's nodes.
+
+    Where that product is too narrow for the nodes, the curve is as good as a parabola across it.
+    The integral is then Laplace's formula, which is exact for a parabola.
     """
-    converted = []
-    for conversion in conversions:
-        counts = conversion.counts(table, years, design_effect, horizon)
-        curves = Curves.of(counts)
-        surface = _surface_for(curves, tau_scale if len(table) > 1 else 0.0)
-        converted.append(_Converted(counts, curves, surface))
-    return Analysis(tuple(converted), tau_scale)
+    trial = np.arange(len(curves.nodes))[:, None]
+    _, slopes = curves.at(curves.nodes)
+    spacings = np.gradient(curves.nodes, axis=1)
+    bends = np.maximum(-np.gradient(slopes, axis=1) / spacings, 0)
+
+    nodes = curves.nodes[:, ::_EVERY]
+    log_mass = np.log(_EVERY) + curves.log_mass[:, None, ::_EVERY]
+    half_squares = (nodes[:, None] - betas[:, None]) ** 2 / 2  # by trial, beta and node
+
+    found = []
+    for tau in taus:
+        if tau == 0:
+            found.append(curves.at(betas)[0])
+            continue
+        log_terms = log_mass - half_squares / tau**2
+        best = log_terms.argmax(axis=2)
+        top = log_terms[trial, np.arange(len(betas)), best]
+        terms = np.exp(np.maximum(log_terms - top[..., None], -50))
+        by_nodes = top + np.log(terms.sum(axis=2) / (tau * np.sqrt(2 * np.pi)))
+
+        # One of Newton's steps, from the best node, finds the product's peak at beta + tau * z.
+        at_best = (trial, _EVERY * best)
+        bend = bends[at_best]
+        narrowing = 1 + bend * tau**2
+        z = tau * (slopes[at_best] + bend * (curves.nodes[at_best] - betas)) / narrowing
+        by_laplace = curves.at(betas + tau * z)[0] - z**2 / 2 - np.log(narrowing) / 2
+
+        resolved = tau / np.sqrt(narrowing) > _RESOLVED * _EVERY * spacings[at_best]
+        found.append(np.where(resolved, by_nodes, by_laplace))
+    return np.stack(found, axis=1)
