@@ -256,10 +256,8 @@ def sweep(
     table = compare.sweep(study, column, values, r)
     table["fallback"] = [_is_a_fallback(row) for row in effect_rows(table)]
     measures = ["d"] if study.measure == "score" else ["d", "rr"]
-    figure, grid = plt.subplots(
-        ncols=len(measures), figsize=_FIGURE_SIZE, layout="constrained", squeeze=False
-    )
-    panels = list(grid[0])
+    figure, _ = plt.subplots(ncols=len(measures), figsize=_FIGURE_SIZE, layout="constrained")
+    panels = figure.axes
     wrapped_label = textwrap.fill(label or column, _LINE_OF_TYPE // len(panels))
 
     for ax, measure in zip(panels, measures, strict=True):

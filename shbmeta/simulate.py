@@ -298,8 +298,7 @@ def scores(
     100 True
     """
     rng = np.random.default_rng(seed)
-    levels = np.zeros(0)
-    baseline = np.zeros(0)
+    levels = baseline = np.zeros(0)
     for _ in range(_PATIENCE):
         level = rng.normal(0, model.sigma, n + 1_000)
         score = np.exp(level + rng.normal(model.mu_pre, model.tau_pre, len(level)))

@@ -9,6 +9,7 @@ A criterion may instead be a threshold on a score, such as ``SIQ-JR > 31``, whic
 
 import re
 from enum import Enum, auto
+from functools import cache
 
 from ..errors import InputError, shown
 from .windows import (
@@ -90,60 +91,58 @@ _AGO = rf"(?:ago|{BEFORE} {START})"
 _WHEN = rf"(?:was )?(?:{IN}|{BEFORE}|more than|less than) "
 _END_OF_CLAUSE = r"(?= ?(?:$|[,;.)&]|and\b|but\b|with\b))"
 
-_PHRASES = [  # the first that matches is taken
-    (Slot.INCLUDING, rf"(?:, )?(?:including|counting) {_INDEX}"),
-    (Slot.INCLUDING, r"(?:, )?counting (?P<that_one>that one)"),
-    (
-        Slot.EXCLUDING,
+_PHRASES = {  # the first that matches is taken
+    Slot.INCLUDING: [
+        rf"(?:, )?(?:including|counting) {_INDEX}",
+        r"(?:, )?counting (?P<that_one>that one)",
+    ],
+    Slot.EXCLUDING: [
         rf"(?:, )?(?:excluding|not including|not counting|besides|apart from|other than"
-        rf"|in addition to|{BEFORE}) {_INDEX}",
-    ),
-    (Slot.JOIN, r"(?:[,;] ?)?(?:and|&|but|with|plus)|;|(?<![0-9]),|,(?![0-9])"),
-    (Slot.SUBSET, r"of (?:which|them|these|those)|including"),
-    (
-        Slot.PRESENTING,
+        rf"|in addition to|{BEFORE}) {_INDEX}"
+    ],
+    Slot.JOIN: [r"(?:[,;] ?)?(?:and|&|but|with|plus)|;|(?<![0-9]),|,(?![0-9])"],
+    Slot.SUBSET: [r"of (?:which|them|these|those)|including"],
+    Slot.PRESENTING: [
         rf"(?:present(?:ed|ing|ation)|recruited|enrolled)(?: to (?:the |an? )?(?:hospital|ed|a&e"
         rf"|emergency department))? (?:with|after|following|for) (?:an? )?{_EVENT}"
-        rf"|(?:{_INDEX}|(?:an? |one )?{_EVENT}) at (?:the )?(?!baseline|screening){START}|{_INDEX}",
-    ),
-    (  # "more than 3 months ago", "before the past year"
-        Slot.WINDOW,
+        rf"|(?:{_INDEX}|(?:an? |one )?{_EVENT}) at (?:the )?(?!baseline|screening){START}|{_INDEX}"
+    ],
+    Slot.WINDOW: [
+        # "more than 3 months ago", "before the past year"
         rf"(?P<before>{BEFORE} {_BACK}|(?:more than|over) (?={LENGTH} {_AGO}))(?P<years>{LENGTH})"
         rf"(?: {_AGO})?",
-    ),
-    (  # "in the past year", "less than 3 months ago"
-        Slot.WINDOW,
+        # "in the past year", "less than 3 months ago"
         rf"(?:{IN} the |(?:in|within|during) |(?:over )?(?={PAST})|less than (?={LENGTH} ago))"
         rf"(?:{PAST}[ -])?(?P<years>{LENGTH})(?: ago|(?: period)?(?: of {START})?)",
-    ),
-    (
-        Slot.WINDOW,
+        # "in their lifetime", "ever"
         rf"(?:{IN} )?(?:their |a |{_BACK})life[ -]?time|ever|at any (?:time|point)"
         r"|in their li(?:fe|ves)",
-    ),
-    (Slot.ANCHOR, rf"{BEFORE} {START}"),
-    (
-        Slot.PREVIOUS,
-        rf"previous(?:ly)?|prior(?! to)|past|earlier|(?:before|in the past){_END_OF_CLAUSE}",
-    ),
-    (Slot.OTHER, rf"(?:an)?other|further|additional|more(?= (?:{ACT}))"),
-    (Slot.HISTORY, r"history"),
-    (Slot.COUNT, rf"between (?P<low>{_WHOLE}) and (?P<high>{_WHOLE})"),
-    (Slot.COUNT, rf"(?P<low>{_WHOLE}) ?(?:-|to|or) ?(?P<high>{_WHOLE})"),
-    (Slot.COUNT, rf"(?:(?P<sign>{_SIGN}) ?)?(?P<low>{_WHOLE}|no(?:ne)?)"),
-    (Slot.COUNT, r"never|without|(?:only )?(?:a )?single|multiple"),
-    (Slot.COUNT, r"(?P<summary>mean|average|median)(?: number)?"),
-    # The latest event. Unlike "a previous episode", "the previous episode" is the latest one too.
-    (Slot.COUNT, r"(?:the )?(?P<latest>most recent|latest)"),
-    (Slot.COUNT, rf"(?:the )?(?P<latest>last)(?= (?:previous |prior )?(?:{ACT})| {_WHEN})"),
-    (Slot.COUNT, rf"(?<!of )(?P<latest>the)(?= (?:previous|prior) (?:{ACT}))"),
-    (Slot.BOUND, rf"{OR_MORE}|or (?:fewer|less)|only"),
-    (Slot.EVENT, "|".join([*_KINDS.values(), _UNIT, "any"])),
-    (Slot.FILLER, r"the|an?|of|on|ha[sd]|have|having|was|were|being|must|occurring|separate"),
-    (Slot.FILLER, r"in total|[():]|\.$"),
-]
+    ],
+    Slot.ANCHOR: [rf"{BEFORE} {START}"],
+    Slot.PREVIOUS: [
+        rf"previous(?:ly)?|prior(?! to)|past|earlier|(?:before|in the past){_END_OF_CLAUSE}"
+    ],
+    Slot.OTHER: [rf"(?:an)?other|further|additional|more(?= (?:{ACT}))"],
+    Slot.HISTORY: [r"history"],
+    Slot.COUNT: [
+        rf"between (?P<low>{_WHOLE}) and (?P<high>{_WHOLE})",
+        rf"(?P<low>{_WHOLE}) ?(?:-|to|or) ?(?P<high>{_WHOLE})",
+        rf"(?:(?P<sign>{_SIGN}) ?)?(?P<low>{_WHOLE}|no(?:ne)?)",
+        r"never|without|(?:only )?(?:a )?single|multiple",
+        r"(?P<summary>mean|average|median)(?: number)?",
+        # The latest event. Unlike "a previous episode", "the previous episode" is that one too.
+        r"(?:the )?(?P<latest>most recent|latest)",
+        rf"(?:the )?(?P<latest>last)(?= (?:previous |prior )?(?:{ACT})| {_WHEN})",
+        rf"(?<!of )(?P<latest>the)(?= (?:previous|prior) (?:{ACT}))",
+    ],
+    Slot.BOUND: [rf"{OR_MORE}|or (?:fewer|less)|only"],
+    Slot.EVENT: ["|".join([*_KINDS.values(), _UNIT, "any"])],
+    Slot.FILLER: [
+        r"the|an?|of|on|ha[sd]|have|having|was|were|being|must|occurring|separate",
+        r"in total|[():]|\.$",
+    ],
+}
 _NOT_INSIDE_A_WORD = r"(?:(?<![a-z])|(?![a-z]))"
-_PATTERNS = [(slot, re.compile(f"(?:{phrase}){_NOT_INSIDE_A_WORD}")) for slot, phrase in _PHRASES]
 _START_OF_COUNT = re.compile(f"{_SIGN}|{_WHOLE}")
 _START_OF_WINDOW = re.compile(rf"(?:{IN}|{BEFORE}) {_BACK}(?:{NUMBER} )?")
 _FIRST = re.compile(r"(?:first|earliest|initial|onset)\b")
@@ -199,10 +198,11 @@ def split_clauses(text: str) -> tuple[list[Slots], str]:
 
 def _phrase_at(text: str, words: str, place: int) -> tuple[Slot, re.Match[str]]:
     """The known phrase that starts at ``place``. If there is none, the text is refused."""
-    for slot, pattern in _PATTERNS:
-        phrase = pattern.match(words, place)
-        if phrase:
-            return slot, phrase
+    for slot, patterns in _PHRASES.items():
+        for pattern in patterns:
+            phrase = _compiled(pattern).match(words, place)
+            if phrase:
+                return slot, phrase
 
     if _FIRST.match(words, place):
         raise refusal(text, word_at(text, place), _FIRST_HELP)
@@ -213,6 +213,11 @@ def _phrase_at(text: str, words: str, place: int) -> tuple[Slot, re.Match[str]]:
     if re.fullmatch(NUMBER, words[place:]):
         parse_window(text[place:])  # which raises, saying that the number has no unit
     raise refusal(text, word_at(text, place))
+
+
+@cache
+def _compiled(phrase: str) -> re.Pattern[str]:
+    return re.compile(f"(?:{phrase}){_NOT_INSIDE_A_WORD}")
 
 
 def _opens_a_clause_in_brackets(phrase: re.Match[str], slots: Slots) -> bool:

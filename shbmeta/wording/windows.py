@@ -16,16 +16,17 @@ MAX_WORDING = 500  # characters
 _SHORTEST = 0.999 / 365.25  # years: one day, with room for rounding
 
 # Numbers
-_DIGITS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
-_TEENS = ["thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"]
-_BELOW_TWENTY = ["zero", *_DIGITS, "ten", "eleven", "twelve", *_TEENS]
-_TENS = ["twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety"]
+_DIGITS = "one|two|three|four|five|six|seven|eight|nine"
+_BELOW_TWENTY = (
+    f"zero|{_DIGITS}|ten|eleven|twelve|thirteen|fourteen|fifteen|sixteen|seventeen|eighteen"
+    "|nineteen"
+)
+_TENS = "twenty|thirty|forty|fifty|sixty|seventy|eighty|ninety"
 _VALUES = {"a": 1, "an": 1, "once": 1, "twice": 2, "half": 0.5, "½": 0.5}
-_VALUES.update(zip(_BELOW_TWENTY, range(20), strict=True))
-_VALUES.update(zip(_TENS, range(20, 100, 10), strict=True))
+_VALUES.update(zip(_BELOW_TWENTY.split("|"), range(20), strict=True))
+_VALUES.update(zip(_TENS.split("|"), range(20, 100, 10), strict=True))
 
-_FROM_TWENTY = rf"(?:{'|'.join(_TENS)})(?:[ -](?:{'|'.join(_DIGITS)}))?"
-SPELT = rf"(?:{_FROM_TWENTY}|{'|'.join(_BELOW_TWENTY)})\b"
+SPELT = rf"(?:(?:{_TENS})(?:[ -](?:{_DIGITS}))?|{_BELOW_TWENTY})\b"
 NUMBER = rf"(?:[0-9]+(?:[.,][0-9]+)?|[.,][0-9]+|{SPELT})"
 _COMMA_OF_THOUSANDS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
 

@@ -190,6 +190,11 @@ class Curves(_ByTrial):
         pieces = CubicSpline(index, heights, axis=1).c.T
         return cls(centre, width, room, places, nodes, log_mass, pieces)
 
+    @property
+    def trial(self) -> Array:
+        """The trials' numbers as a column, for picking nodes from each."""
+        return np.arange(len(self.nodes))[:, None]
+
     def _index(self, x: Array) -> tuple[Array, Array]:
         """Where ``x`` falls among the nodes, and the nodes per unit there."""
         place, stretch = _place(x, self.centre, self.width, self.room)
@@ -202,8 +207,7 @@ class Curves(_ByTrial):
         inside = np.clip(x, -REACH, REACH)
         index, density = self._index(inside)
         piece = np.minimum(index.astype(int), self.pieces.shape[1] - 1)
-        trial = np.arange(len(piece))[:, None]
-        a, b, c, d = self.pieces[trial, piece].transpose(2, 0, 1)
+        a, b, c, d = self.pieces[self.trial, piece].transpose(2, 0, 1)
         t = index - piece
         height = ((a * t + b) * t + c) * t + d
         slope = ((3 * a * t + 2 * b) * t + c) * density
@@ -217,35 +221,35 @@ class Curves(_ByTrial):
         """
         mean = mean[:, None]
         if tau == 0:
-            height, slope = self.at(mean)
-            return np.array([height[:, 0], slope[:, 0], np.zeros(len(mean))])
+            return np.array([*self.at(mean), np.zeros_like(mean)])[..., 0]
 
         _, density = self._index(mean)
         wide = abs(tau) * density[:, 0] > 1.2
         if wide.all():
-            return self._over_nodes(mean, tau)
-        if not wide.any():
-            return self._over_normal_points(mean, tau)
-        return np.where(wide, self._over_nodes(mean, tau), self._over_normal_points(mean, tau))
+            found = self._over_nodes(mean, tau)
+        elif wide.any():
+            found = np.where(wide, self._over_nodes(mean, tau), self._over_normal_points(mean, tau))
+        else:
+            found = self._over_normal_points(mean, tau)
+        found[0] -= _LOG_ROOT_2PI
+        return found
 
     def _over_nodes(self, mean: Array, tau: float) -> Array:
         z = (self.nodes - mean) / tau
-        log_total, by_mean, by_tau = _weighted(self.log_mass - z**2 / 2, z / tau, (z**2 - 1) / tau)
-        return np.array([log_total - np.log(abs(tau)) - _LOG_ROOT_2PI, by_mean, by_tau])
+        found = _weighted(self.log_mass - z**2 / 2, z / tau, (z**2 - 1) / tau)
+        found[0] -= np.log(abs(tau))
+        return found
 
     def _over_normal_points(self, mean: Array, tau: float) -> Array:
         height, slope = self.at(mean + tau * _NORMAL_POINTS)
-        log_weights = height + np.log(_NORMAL_WEIGHTS)
-        log_total, by_mean, by_tau = _weighted(log_weights, slope, slope * _NORMAL_POINTS)
-        return np.array([log_total - _LOG_ROOT_2PI, by_mean, by_tau])
+        return _weighted(height + np.log(_NORMAL_WEIGHTS), slope, slope * _NORMAL_POINTS)
 
     def intervals(self) -> Array:
         """Each trial's own 95% limits; one is infinite if an arm has no events."""
         inside = self.pieces[:, :, 3] > -DROP  # at every node but the last
         last_inside = inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
         ends = np.column_stack([inside.argmax(axis=1), last_inside])
-        trial = np.arange(len(ends))[:, None]
-        inner, outer = self.nodes[trial, ends], self.nodes[trial, ends + [-1, 1]]
+        inner, outer = self.nodes[self.trial, ends], self.nodes[self.trial, ends + [-1, 1]]
         limits = bisect(lambda x: self.at(x)[0] > -DROP, inner, outer, steps=40)
         open_ended = inside[:, [0, -1]]
         return np.where(open_ended, [-np.inf, np.inf], limits)
@@ -264,14 +268,12 @@ def _node(place: Array, centre: Array, width: Array, room: Array) -> Array:
     return room * np.sinh(np.arcsinh(centre / np.sqrt(a * b)) + np.log(b / a) / 2)
 
 
-def _weighted(log_weights: Array, first: Array, second: Array) -> tuple[Array, Array, Array]:
-    """By row: the log of the total weight, and the weighted means of ``first`` and ``second``."""
+def _weighted(log_weights: Array, *values: Array) -> Array:
+    """By trial: the log of the total weight, and the weighted mean of each value."""
     top = log_weights.max(axis=1)
     weights = np.exp(log_weights - top[:, None])
     total = weights.sum(axis=1)
-    first_mean = (weights * first).sum(axis=1) / total
-    second_mean = (weights * second).sum(axis=1) / total
-    return top + np.log(total), first_mean, second_mean
+    return np.array([top + np.log(total), *(weights * values).sum(axis=2) / total])
 
 
 @np.errstate(over="ignore", divide="ignore")
@@ -304,27 +306,25 @@ def alpha_for(r: float, hazard: Array, years: Array) -> Array:
         excess = np.expm1(two_years - 2 * one_year)
         return np.exp(one_year - two_years) * excess / np.expm1(-one_year) > r
 
-    shape = np.broadcast(hazard, years).shape
     if r == 0:
-        return np.full(shape, POISSON_ALPHA)
-    lowest, highest = np.full(shape, -60.0), np.full(shape, np.log(POISSON_ALPHA))
-    return np.exp(bisect(is_too_correlated, lowest, highest, steps=56))
+        return np.full(np.broadcast(hazard, years).shape, POISSON_ALPHA)
+    return np.exp(bisect(is_too_correlated, -60.0, np.log(POISSON_ALPHA), steps=56))
 
 
 # Two plain searches, each run on a whole array of problems at once.
 
 
-def bisect(is_short: Callable[[Array], Array], start: Array, end: Array, steps: int) -> Array:
+def bisect(is_short: Callable[[Array], Array], start: Values, end: Values, steps: int) -> Array:
     """The last point on the way from ``start`` to ``end`` at which ``is_short`` holds.
 
     Each step halves the range that is left.
     """
     for _ in range(steps):
-        middle = (start + end) / 2
+        middle = np.add(start, end) / 2
         short = is_short(middle)
         start = np.where(short, middle, start)
         end = np.where(short, end, middle)
-    return start
+    return np.asarray(start)
 
 
 def _golden_peak(

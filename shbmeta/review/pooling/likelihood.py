@@ -145,13 +145,6 @@ class _Model(NamedTuple):
         )
         return _Peak(-depth, means + directions @ point[1:], abs(tau_unit * point[0]))
 
-    def best_near(self, means: Array, free: Array, near_tau: float) -> _Peak:
-        """The higher of the peaks with tau at 0 and, for random effects, away from it."""
-        peaks = [self.climb(means, free, start_tau=0.0)]
-        if self.random:
-            peaks.append(self.climb(means, free, start_tau=max(near_tau, _START_TAU)))
-        return max(peaks, key=_Peak.merit)
-
     def peaks(self, free: Array) -> list[_Peak]:
         """The distinct peaks, highest first.
 
@@ -202,12 +195,17 @@ class _Profile:
         self.far = REACH / np.abs(self.along).max()  # a move that takes a trial to its curve's end
 
     def value_at(self, peak: _Peak) -> float:
-        return float((self.along * self.weights**2) @ peak.means * self.rough_se**2)
+        """The coefficient at a peak."""
+        return (self.along * self.weights**2) @ peak.means * self.rough_se**2
 
     def fall(self, peak: _Peak, move: float) -> float:
         """How far the log likelihood is below its best, after this move away from a peak."""
-        found = self.model.best_near(peak.means + move * self.along, self.others, peak.tau)
-        return max(self.peaks[0].height - found.height, 0) / self.model.bartlett(1)
+        means = peak.means + move * self.along
+        found = [self.model.climb(means, self.others, start_tau=0.0)]
+        if self.model.random:  # there may be a higher peak, with tau away from 0
+            found.append(self.model.climb(means, self.others, max(peak.tau, _START_TAU)))
+        highest = max(found, key=_Peak.merit)
+        return max(self.peaks[0].height - highest.height, 0) / self.model.bartlett(1)
 
     def limit(self, peak: _Peak, side: int) -> float:
         """The 95% limit below a peak (``side`` -1) or above it (1). It may be infinite."""

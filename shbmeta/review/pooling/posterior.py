@@ -11,8 +11,9 @@ Start with :func:`analyse`. Everything here works on plain arrays, and on the lo
 ours, not Ellis's. See "The recommended relative risk".
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 from scipy import optimize, special
@@ -168,17 +169,16 @@ class Average:
     def prediction(self) -> Array:
         """The central 95% of a new trial's true log relative risk."""
 
-        def excess(x: float, share: float) -> float:
-            return float(np.mean([part.new_trial_below(x) for part in self.parts])) - share
+        def below(x: float) -> Iterator[float]:
+            for part in self.parts:
+                yield part.new_trial_below(x)
 
         reach = BETA_REACH + 3 * max(part.taus[-1] for part in self.parts)
-        low = optimize.brentq(excess, -reach, reach, args=(0.025,), xtol=1e-9)
-        high = optimize.brentq(excess, -reach, reach, args=(0.975,), xtol=1e-9)
-        return np.array([low, high])
+        return _quantiles(below, _MEDIAN_AND_LIMITS[1:], reach, xtol=1e-9)
 
     def tau(self) -> float:
         """The posterior mean of tau."""
-        return float(np.mean([part.mass.sum(axis=1) @ part.taus for part in self.parts]))
+        return fmean(part.mass.sum(axis=1) @ part.taus for part in self.parts)
 
     def difference_from(self, other: "Average") -> Array:
         """The median and central 95% of this beta less that of other, independent trials.
@@ -186,16 +186,22 @@ class Average:
         The two are compared under the same conversion, and then the conversions are averaged.
         """
 
-        def excess(x: float, share: float) -> float:
-            below = []
+        def below(x: float) -> Iterator[float]:
             for own, theirs in zip(self.parts, other.parts, strict=True):
-                below.append(theirs.mass.sum(axis=0) @ own.beta_below(theirs.betas + x))
-            return float(np.mean(below)) - share
+                yield theirs.mass.sum(axis=0) @ own.beta_below(theirs.betas + x)
 
-        found = []
-        for share in _MEDIAN_AND_LIMITS:
-            found.append(optimize.brentq(excess, -2 * BETA_REACH, 2 * BETA_REACH, args=(share,)))
-        return np.array(found)
+        return _quantiles(below, _MEDIAN_AND_LIMITS, 2 * BETA_REACH, xtol=2e-12)
+
+
+def _quantiles(
+    below: Callable[[float], Iterable[float]], shares: Sequence[float], reach: float, xtol: float
+) -> Array:
+    """Where the mean of the conversions' distribution functions reaches each share."""
+
+    def excess(x: float, share: float) -> float:
+        return fmean(below(x)) - share
+
+    return np.array([optimize.brentq(excess, -reach, reach, (share,), xtol) for share in shares])
 
 
 @dataclass(frozen=True)
@@ -257,11 +263,15 @@ class Axis:
         places = first + step * (np.arange(count) + 0.5)
         return self.centre + self.width * np.sinh(places), self.width * np.cosh(places) * step
 
-    def closer(self, mass: Array) -> "Axis":
-        """The same range, with finer cells around the one that has most of this ``mass``."""
-        middles, lengths = self.cells()
+    def fine_enough(self, mass: Array, most: float) -> "Axis":
+        """This axis, but with finer cells around any that has more than ``most`` of the mass."""
         fullest = mass.argmax()
-        return Axis(self.low, self.high, middles[fullest], lengths[fullest], 0.9 * self.step)
+        if mass[fullest] > most:
+            middles, lengths = self.cells()
+            return replace(
+                self, centre=middles[fullest], width=lengths[fullest], step=0.9 * self.step
+            )
+        return self
 
 
 @dataclass(frozen=True)
@@ -289,12 +299,8 @@ class _Surface:
     def finer_axes(self, tau_scale: float) -> tuple[Axis, Axis | None]:
         """The axes, each made finer if one of its cells has too much of the posterior."""
         mass = special.softmax(self.log_mass(tau_scale))
-        by_beta, by_tau = mass.sum(axis=0), mass.sum(axis=1)
-        beta_axis, tau_axis = self.axes
-        if by_beta.max() > _MOST_IN_BETA_CELL:
-            beta_axis = beta_axis.closer(by_beta)
-        if tau_axis is not None and by_tau.max() > _MOST_IN_TAU_CELL:
-            tau_axis = tau_axis.closer(by_tau)
+        beta_axis = self.beta_axis.fine_enough(mass.sum(axis=0), _MOST_IN_BETA_CELL)
+        tau_axis = self.tau_axis and self.tau_axis.fine_enough(mass.sum(axis=1), _MOST_IN_TAU_CELL)
         return beta_axis, tau_axis
 
     def reaches(self, tau_scale: float) -> bool:
@@ -321,12 +327,12 @@ def _surface_for(curves: Curves, tau_scale: float) -> _Surface:
     The first grid is finest where a common effect would put beta, and near a tau of 0.
     """
     centres, precisions = curves.centre[:, 0], curves.width[:, 0] ** -2
-    centre = float(np.average(centres, weights=precisions))
-    width = 1.5 * float(precisions.sum() ** -0.5)
+    centre = np.average(centres, weights=precisions)
+    width = 1.5 * precisions.sum() ** -0.5
     beta_axis = Axis(-BETA_REACH, BETA_REACH, centre, width, _STEP)
     tau_axis = None
     if tau_scale > 0:
-        highest = _TAU_REACH * max(tau_scale, WIDER_TAU_SCALE) + float(np.ptp(centres))
+        highest = _TAU_REACH * max(tau_scale, WIDER_TAU_SCALE) + np.ptp(centres)
         tau_axis = Axis(0.0, highest, 0.0, min(width, tau_scale), _STEP)
 
     rule = _integrate_roughly if len(centres) > _MANY_TRIALS else _integrate
@@ -342,7 +348,10 @@ def _surface_for(curves: Curves, tau_scale: float) -> _Surface:
 
 
 def _taus(axis: Axis | None) -> Array:
-    return np.zeros(1) if axis is None else axis.cells()[0]
+    """The values of tau on a grid."""
+    if axis is None:
+        return np.zeros(1)
+    return axis.cells()[0]
 
 
 def _integrate(curves: Curves, betas: Array, taus: Array) -> Array:
@@ -365,7 +374,6 @@ def _integrate_block(curves: Curves, betas: Array, taus: Array) -> Array:
     Where that product is too narrow for the nodes, the curve is as good as a parabola across it.
     The integral is then Laplace's formula, which is exact for a parabola.
     """
-    trial = np.arange(len(curves.nodes))[:, None]
     _, slopes = curves.at(curves.nodes)
     spacings = np.gradient(curves.nodes, axis=1)
     bends = np.maximum(-np.gradient(slopes, axis=1) / spacings, 0)
@@ -381,12 +389,12 @@ def _integrate_block(curves: Curves, betas: Array, taus: Array) -> Array:
             continue
         log_terms = log_mass - half_squares / tau**2
         best = log_terms.argmax(axis=2)
-        top = log_terms[trial, np.arange(len(betas)), best]
+        top = log_terms[curves.trial, np.arange(len(betas)), best]
         terms = np.exp(np.maximum(log_terms - top[..., None], -50))
         by_nodes = top + np.log(terms.sum(axis=2) / (tau * np.sqrt(2 * np.pi)))
 
         # One of Newton's steps, from the best node, finds the product's peak at beta + tau * z.
-        at_best = (trial, _EVERY * best)
+        at_best = (curves.trial, _EVERY * best)
         bend = bends[at_best]
         narrowing = 1 + bend * tau**2
         z = tau * (slopes[at_best] + bend * (curves.nodes[at_best] - betas)) / narrowing
