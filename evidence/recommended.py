@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from shbmeta import ENROLLED_R
-from shbmeta.review.pooling import posterior as _posterior
+from shbmeta.review.pooling import posterior
 from shbmeta.review.pooling.posterior import NO_CONVERSION
 
 from . import reviews, worlds
 from .scoring import Answer, Batch, Mapper, batches, counts_with_events, scores
 
 
-def _answer(pooled: _posterior.Average, predict: bool = False) -> Answer:
+def _answer(pooled: posterior.Average, predict: bool = False) -> Answer:
     estimate, low, high = pooled.interval()
     if not predict:
         return Answer(estimate, low, high)
@@ -34,15 +34,15 @@ def answers(world: str, number: int) -> dict[str, Answer]:
     if len(table) == 0:
         return {}
     design_effect, several = np.ones(len(table)), len(table) > 1
-    analysis = _posterior.analyse(table, years, design_effect)
+    analysis = posterior.analyse(table, years, design_effect)
     pooled = analysis.pooled()
     found = {
         "recommended": _answer(pooled, predict=several),
         "scale 0.5": _answer(analysis.pooled(tau_scale=0.5), predict=several),
-        "first conversion": _answer(_posterior.Average(pooled.parts[:1])),
+        "first conversion": _answer(posterior.Average(pooled.parts[:1])),
     }
     if world in worlds.windows() or world in worlds.criteria():
-        plain = _posterior.analyse(table, years, design_effect, conversions=[NO_CONVERSION])
+        plain = posterior.analyse(table, years, design_effect, conversions=[NO_CONVERSION])
         found["no conversion"] = _answer(plain.pooled())
     if world in worlds.few_trials():  # reviews.csv has likelihood pooling in the other worlds
         found["likelihood"] = reviews.by_likelihood(studies, ENROLLED_R)["random"]

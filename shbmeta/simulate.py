@@ -83,10 +83,11 @@ class Children:
         2
         """
         years = as_years(window)
-        furthest_back = LIFETIME if before else years
+        counted, furthest_back = self.ago <= years, years
+        if before:
+            counted, furthest_back = ~counted, LIFETIME
         if furthest_back > self.look_back:
             raise InputError("those events were not simulated. Give ages, or a longer look_back.")
-        counted = self.ago > years if before else self.ago <= years
         return np.bincount(self.owner[counted], minlength=len(self.age))
 
     def meets(self, history: History | str) -> Array:
@@ -379,11 +380,11 @@ def _events(
     trait: Trait | None,
 ) -> tuple[Array, Array, Array]:
     """What each person gives to the baseline figure, and their events under each treatment."""
-    history = study.known.history
-    look_back = study.known.window if history is None else max(history.windows, default=0.0)
+    history, window = study.known.history, study.known.window
+    look_back = max((history or History()).windows, default=window)
     people = children(model, criterion, study.years, study.ages, n, rng, look_back, trait)
     if history is None:
-        return people.count(study.known.window), people.con, people.exp
+        return people.count(window), people.con, people.exp
     return people.meets(history), people.con, people.exp
 
 

@@ -25,6 +25,7 @@ from ..model.roots import FALLBACK, Array, Values, distinct, rising_root
 from ..study.study import Study
 from . import quartiles
 from .equations import (
+    ALPHAS,
     LOG_ALPHAS,
     baseline_level,
     followup_level,
@@ -84,7 +85,7 @@ def why_unsolved(study: Study, r: float) -> str:
             "no alpha and baseline rate give that median and IQR under the criterion. "
             "Check both, or leave out the IQR"
         )
-    if np.isfinite(r_curve(study, np.exp(LOG_ALPHAS))).any():
+    if np.isfinite(r_curve(study, ALPHAS)).any():
         return f"the data can be matched at some alphas, but not with r = {r:g}. Try another r"
     if study.known.kind in ("assumed rate", "same as control"):
         return (
@@ -130,7 +131,7 @@ class _Curves:
         levels, direction = scan_baseline(study, different_bases)
         self.direction = direction[restore]
 
-        alphas = np.repeat(np.exp(LOG_ALPHAS), len(con))
+        alphas = np.repeat(ALPHAS, len(con))
         both = self._with_control(alphas, levels[:, restore].ravel(), np.tile(con, len(LOG_ALPHAS)))
         self.scanned = both.reshape(2, len(LOG_ALPHAS), -1)  # by rate, alpha and data set
         self.correction = np.zeros((2, len(con)))  # by rate and data set
@@ -146,7 +147,7 @@ class _Curves:
 
     def scanned_r(self) -> Array:
         """r, with a row for each scanned alpha and a column for each data set."""
-        alphas = np.exp(LOG_ALPHAS)[:, None]
+        alphas = ALPHAS[:, None]
         return mixture.correlation(alphas, *to_rate(alphas, self.scanned))
 
     def rates(self, log_alpha: Array, rows: Array) -> Array:

@@ -32,6 +32,7 @@ MIN_ALPHA = 0.001
 LOG_ALPHAS = np.log(
     [MIN_ALPHA, 1.01 * MIN_ALPHA, *np.logspace(-2.6, 2.2, 13), 3e3, mixture.POISSON_ALPHA]
 )
+ALPHAS = np.exp(LOG_ALPHAS)
 _LOWEST_LEVEL = -21.0
 _USUAL_LIFETIME = 5  # years for which a young person has been at risk, roughly
 
@@ -141,7 +142,7 @@ def scan_baseline(study: Study, seen: Array) -> tuple[Array, Array]:
     Returns the levels, with a row for each alpha and a column for each figure, and each figure's
     ``direction`` for :func:`baseline_level`.
     """
-    alphas = np.exp(LOG_ALPHAS)[:, None]
+    alphas = ALPHAS[:, None]
     direction: Values = 1.0
     slope: Values = 1.0
     if study.known.kind == "assumed rate":

@@ -18,7 +18,7 @@ import numpy as np
 from ..model.history import Question, count_below
 from ..model.roots import FALLBACK, Array, distinct, rising_root
 from ..study.study import Study
-from .equations import LOG_ALPHAS, baseline_level, from_scan, scan_baseline, to_rate
+from .equations import ALPHAS, LOG_ALPHAS, baseline_level, from_scan, scan_baseline, to_rate
 
 _PLAUSIBLE = 2.0  # an IQR further than this factor from any that the model allows is refused
 
@@ -30,8 +30,8 @@ def match(study: Study, median: Array, iqr: Array) -> tuple[Array, Array, Array]
     """
     (median, iqr), restore = distinct(median, iqr)  # data sets that repeat are solved once
     below = study.baseline_cohort.ask(window=study.known.window, statistic=count_below)
-    scanned = _scan(study, below, median)
     rising = np.ones(len(median))  # the direction of the first equation's gap
+    scanned = _scan(study, below, median)
     scanned_levels, scanned_lower, scanned_upper = scanned
 
     # Choose the IQR to aim at. One that could not be found is wider than any other.
@@ -49,12 +49,12 @@ def match(study: Study, median: Array, iqr: Array) -> tuple[Array, Array, Array]
         """F(lower + IQR) - 0.75, at the rate that matches the median."""
         alpha = np.exp(log_alpha)
         level_guess, lower_guess, upper_guess = from_scan(scanned, log_alpha, rows)
-        level_start = level_guess + correction[0, rows]
-        lower_start = lower_guess + correction[1, rows]
+        guesses = np.array([level_guess, lower_guess])
+        level_start, lower_start = guesses + correction[:, rows]
 
         level[rows] = baseline_level(study, alpha, median[rows], level_start, rising[rows])
         lower = _quartile(below, alpha, level[rows], 0.25, lower_start, upper_guess - lower_guess)
-        correction[:, rows] = np.nan_to_num([level[rows] - level_guess, lower - lower_guess])
+        correction[:, rows] = np.nan_to_num([level[rows], lower] - guesses)
 
         share_below = below.given_entry(alpha, to_rate(alpha, level[rows]))
         excess = share_below(point=np.expm1(lower) + target[rows]) - 0.75
@@ -85,7 +85,7 @@ def _scan(study: Study, below: Question, medians: Array) -> Array:
     """
     (medians,), restore = distinct(medians)
     level = scan_baseline(study, medians)[0].ravel()
-    alpha = np.repeat(np.exp(LOG_ALPHAS), len(medians))
+    alpha = np.repeat(ALPHAS, len(medians))
     centre = np.tile(np.log1p(medians), len(LOG_ALPHAS))
     rough_width = 0.4 + 1 / (1 + alpha)
     lower = _quartile(below, alpha, level, 0.25, centre - rough_width / 2, rough_width)

@@ -91,8 +91,8 @@ class History:
         if self.at_enrolment:
             parts.append("an event at enrolment")
         for clause in self.clauses:
-            last_number = clause.low if clause.high == math.inf else clause.high
-            noun = "event" if last_number == 1 else "events"
+            ends_in_one = clause.high == 1 or (clause.low, clause.high) == _AT_LEAST_ONE
+            noun = "event" if ends_in_one else "events"
             words = f"{clause.count} {noun} {_when(clause)}"
             if self.at_enrolment and not clause.before:
                 words += ", counting that one"
@@ -134,7 +134,7 @@ class Statement:
         self.clause = Clause(low, high, self._years(), before=bool(self.words["before"]))
 
         # "2 episodes", with no "at least" or "exactly"
-        self.is_bare_number = self.words["low"] and not sign and low == high > 0
+        self.is_bare_number = bool(self.words["low"]) and not sign and low == high > 0
         # "Mean" or "median", in place of a count
         self.summary = self.words["summary"].replace("average", "mean")
         # It dates the most recent event, and does not count events.
