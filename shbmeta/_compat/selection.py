@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..estimation.rows import effect_rows
-from ..messages import Level, texts_of
+from ..messages import Level
 from ..review.choosing.choice import Selection, decide, nothing_to_pool, screen
 from ..review.choosing.entries import entries_of_rows, every_comparison
 from ..review.choosing.questions import remarks_on
@@ -70,6 +70,8 @@ def excluded(rows: Sequence[Record]) -> pd.DataFrame:
 
 
 def doubts(rows: Sequence[Record]) -> Iterator[str]:
-    """Warnings about pooled rows, such as that they may count the same young people twice."""
+    """Warnings about pooled rows that may still count the same young people twice."""
     entries = [replace(row.entry, study=row.study) for row in rows]
-    yield from texts_of(remarks_on(every_comparison(entries), {}), Level.WARNING)
+    for message in remarks_on(every_comparison(entries), {}):
+        if message.level is Level.WARNING and message.code not in ("made_up", "unknown"):
+            yield message.text

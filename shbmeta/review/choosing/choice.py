@@ -29,7 +29,6 @@ from .entries import (
     Column,
     Comparison,
     Entry,
-    LeftOut,
     NothingToPool,
     Role,
     RowsWait,
@@ -134,11 +133,6 @@ class Choice:
     missed: tuple[Entry, ...] = ()  # rows that might have been pooled if they were understood
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)  # orders of levels
 
-    @property
-    def left_out(self) -> list[LeftOut]:
-        """Going: use ``fates``."""
-        return [LeftOut(row, fate.code, fate.reason) for row, fate in self.fates.items()]
-
     @cached_property
     def rows(self) -> tuple[Entry, ...]:
         """The rows that are used, in the table's order."""
@@ -153,7 +147,10 @@ class Choice:
 
     @cached_property
     def messages(self) -> tuple[Message, ...]:
-        """The questions, and then what should stand beside the result."""
+        """The questions, and then what should stand beside the result.
+
+        A remark's code is the name of its ``questions.Remark``, in lower case.
+        """
         return *self.questions, *remarks_on(self.comparisons, self.fates, self.missed)
 
     @property
@@ -267,9 +264,7 @@ def choose(
     return decide(screen(entries, selection, is_alone), selection, measure, unusable).or_refuse()
 
 
-def screen(
-    entries: Sequence[Entry], selection: Selection = Selection(), keep_made_up: bool = False
-) -> Screened:  # noqa: B008
+def screen(entries: Sequence[Entry], selection: Selection, keep_made_up: bool = False) -> Screened:
     """Leave out what no analysis can use, and place the outcome of each row that is left."""
     held = {entry.outcome_key: entry.outcome for entry in entries}
     for name in selection.outcome:
@@ -309,8 +304,9 @@ def decide(
             fates[row] = Fate(LEFT_OUT, Why.UNUSABLE, unusable[row.position])
     rows = remaining(places, fates)
 
+    questions: list[Message] = []
     if selection.every_row:
-        comparisons, questions = every_comparison(rows), []
+        comparisons = every_comparison(rows)
     else:
         comparisons, questions = _settle_trials(rows, fates, places, selection)
     comparisons.sort(key=lambda comparison: comparison.rows[0].position)
@@ -453,16 +449,3 @@ def _not_preferred(columns: Sequence[Column], prefer: Sequence[str]) -> dict[Ent
 def names_in(cell: str) -> set[str]:
     """The names by which a cell can be preferred: all of it, and what is in or out of brackets."""
     return set(map(name_key, [cell, *re.split(r"[()\[\]]", cell)])) - {""}
-
-
-# Going.
-
-
-def choose_comparisons(source, *, measure="proportion", keep_made_up=False, **options):  # type: ignore
-    """Going: use :func:`select`."""
-    if keep_made_up:
-        return select(source, Selection.of(**options), measure)
-    entries, _ = entries_of(source)
-    if all(entry.made_up for entry in entries):
-        decide(screen(entries), Selection()).or_refuse()
-    return select(source, Selection.of(**options), measure)

@@ -23,7 +23,7 @@ from ...study.outcomes import DEATHS, IDEATION, Meaning, instrument_in, meaning_
 from ...study.row import Arm, Design, design_of
 from ...study.studies import LEFT_OUT, Fate
 from ...study.study import Study
-from ..reading.records import Why as Why
+from ..reading.records import Why
 
 _ROLES = vocabulary("roles")
 # The phrases that matter in a cell, in named lists.
@@ -330,11 +330,6 @@ class Comparison:
         return self.rows[0].years
 
     @property
-    def measure(self) -> str:
-        """``proportion``, ``count`` or ``score``."""
-        return self.rows[0].measure
-
-    @property
     def sign(self) -> int:
         """-1 if a higher mean is better, and otherwise 1."""
         return self.rows[0].sign
@@ -418,15 +413,3 @@ def added(arms: Sequence[Arm]) -> Arm:
     squares = math.fsum((arm.n - 1) * arm.sd**2 + arm.n * (arm.mean - mean) ** 2 for arm in arms)
     sd = math.sqrt(squares / max(n - 1, 1))
     return Arm(n, math.fsum(arm.events for arm in arms), mean, sd)
-
-
-# Going.
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """Going: use ``Choice.fates``."""
-
-    entry: Entry
-    code: str
-    reason: str

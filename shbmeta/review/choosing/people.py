@@ -19,8 +19,10 @@ from ..reading.grid import is_total
 from .entries import (
     CELL_WORDS,
     Column,
+    Comparison,
     Entry,
     Role,
+    comparison_of,
     differ,
     differing_columns,
     is_one_of,
@@ -28,9 +30,6 @@ from .entries import (
     phrases_in,
     role_of,
 )
-from .entries import Comparison as Comparison
-from .entries import comparison_of as comparison_of
-from .entries import share_out as share_out
 from .screening import is_sum
 
 # Rows that differ in a column of one of these roles are reports on the same young people.

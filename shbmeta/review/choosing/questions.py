@@ -367,7 +367,7 @@ def _sums_of_neighbours(rows: Sequence[Entry]) -> Findings:
     rows = [row for row in rows if row.measure == "proportion" and row.has_counts]
     for in_order in (rows, rows[::-1]):
         so_far = np.zeros(4)
-        rows_that_make = {}  # for each running total, the number of rows in it
+        rows_that_make: dict[tuple, int] = {}  # for each running total, its number of rows
         for number, row in enumerate(in_order):
             counts = row.exp.events, row.exp.n, row.con.events, row.con.n
             start_of_run = rows_that_make.get(tuple(so_far - counts), number)

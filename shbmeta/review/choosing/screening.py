@@ -124,7 +124,7 @@ def _copies(rows: Sequence[Entry]) -> dict[Entry, Fate]:
         names = name_key(row.arm), *map(row.says, _ROLES_OF_NAMES)
         return row.trial, row.what_and_when, figures, names
 
-    fates = {}
+    fates: dict[Entry, Fate] = {}
     for same in grouped_by(rows, contents):
         fates |= copies_among(same)
     return fates
