@@ -242,7 +242,7 @@ def differ(items: Iterable, key: Callable) -> bool:
     return len(set(map(key, items))) > 1
 
 
-@lru_cache(maxsize=MAX_COLUMNS)
+@lru_cache(maxsize=4 * MAX_COLUMNS)
 def role_of(heading: str) -> Role:
     """The role of the column with this heading."""
     for role, headings in _ROLES["headings"].items():
@@ -251,6 +251,7 @@ def role_of(heading: str) -> Role:
     return Role.UNKNOWN
 
 
+@lru_cache(maxsize=4 * MAX_COLUMNS)
 def _heading_key(heading: str) -> str:
     return "".join(words_of(heading))
 

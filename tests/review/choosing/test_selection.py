@@ -49,7 +49,7 @@ def test_a_surplus_row_is_left_out_and_named(case, left_out, method):
     clean = pooled(CLEAN.assign(outcome="attempt") if named else CLEAN, method)
     assert ratio(fit) == pytest.approx(ratio(clean), rel=1e-9)
     assert left_out in repr(fit)
-    assert ("Outcomes pooled: attempt (3)." in repr(fit)) == named
+    assert ("Outcomes: attempt (3)." in repr(fit)) == named
 
 
 def test_a_trial_with_no_events_is_left_out_of_d_too():
