@@ -369,19 +369,9 @@ class Regression(Displayed):
 
     def _statistics(self) -> dict[str, Any]:
         """The fields that a fit decides, by name, from which a fuller kind of result is built."""
-        return {
-            "_table": self._table,
-            "model": self.model,
-            "knapp_hartung": self.knapp_hartung,
-            "q": self.q,
-            "q_df": self.q_df,
-            "q_p": self.q_p,
-            "i2": self.i2,
-            "tau2": self.tau2,
-            "q_moderators": self.q_moderators,
-            "p_moderators": self.p_moderators,
-            "prediction": self.prediction,
-        }
+        fields = dict(vars(self))
+        del fields["notes"], fields["_of_log_ratios"], fields["_incomparable"]
+        return fields
 
     def _as_shown(self, value: float) -> float:
         if not self._of_log_ratios:

@@ -10,7 +10,6 @@ Every cell goes through :func:`tidy`. After that there are two degrees of likene
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from itertools import filterfalse
 from pathlib import Path
@@ -19,7 +18,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..errors import MAX_ROWS
-from ..wording.windows import MAX_WORDING
 
 Words = tuple[str, ...]
 
@@ -141,64 +139,3 @@ def _in_plain_letters(name: object) -> str:
     """A name in lower case and without accents. The marks of other scripts are kept."""
     decomposed = unicodedata.normalize("NFKD", tidy(name).casefold())
     return _ACCENTS.sub("", decomposed).translate(_STROKED)
-
-
-# GOING
-HEADINGS = vocabulary("headings")
-_LARGEST_EXACT = LARGEST_EXACT
-
-
-def phrase(text: str) -> str:
-    """The words of a text, with single spaces between them."""
-    return " ".join(word.text for word in words_in(text))
-
-
-def mentions(text: str, phrases: Iterable[str]) -> bool:
-    """Whether a text has any of these phrases, as whole words."""
-    spaced = f" {phrase(text)} "
-    return any(f" {phrase(wanted)} " in spaced for wanted in phrases)
-
-
-def by_key(lists: Mapping[str, Iterable[str]]) -> dict[str, str]:
-    """From the key of each word in some named lists to the name of its list."""
-    names = {}
-    for name, listed in lists.items():
-        for text in listed:
-            names[key(text)] = name
-    return names
-
-
-def word_lists(file: str, section: str | None = None) -> dict[str, list[Words]]:
-    """Each list of a file of vocabulary, or of one section of it, with its phrases as words."""
-    contents = tomllib.loads((_FOLDER / file).read_text("utf-8"))
-    if section is not None:
-        contents = contents[section]
-    lists = {}
-    for name, phrases in contents.items():
-        lists[name] = [words_of(phrase) for phrase in phrases]
-    return lists
-
-
-_SUM = r"(?:totals?|sum|overall|pooled|combined|all|summary|average|mean|gesamt|summe)"
-_OF_WHAT = r"(?:of|trials|studies|events|participants|effect|estimate|results?|ci)"
-_HOW_MANY = r"(?:[nk] \d+|\d+ (?:trials?|study|studies|ci))"
-_NAMES_OF_TOTALS = (
-    r"sub ?totals?\b.*",  # Subtotal: CBT
-    r"totals? (?:for|of|across) .*",  # Total for adolescents
-    rf"(?:grand |weighted )?{_SUM}(?: (?:{_SUM}|{_OF_WHAT}|{_HOW_MANY}))*",  # All 12 trials
-    r"(?:fixed|common|random) effects?(?: model)?",
-    r"[fr]e model",
-)
-_TOTAL = re.compile("|".join(_NAMES_OF_TOTALS))
-_YEAR = re.compile(r"(?<![=\d.])(?<!= )(?:19|20)\d\d(?!\d| participants)")  # but not "n = 2019"
-
-
-def is_total(name: object) -> bool:
-    """Whether a row's name is one that a sheet gives to a sum of other rows.
-
-    A year in brackets marks a trial, as in "TOTAL (2019)".
-    """
-    head, _, aside = tidy(name)[:MAX_WORDING].partition("(")
-    if _YEAR.search(aside):
-        return False
-    return bool(_TOTAL.fullmatch(plain_words(head or aside)))
