@@ -214,9 +214,14 @@ def as_reported(solved: Figures, row: EffectRow) -> Figures:
     """
     years = parse_window(row.horizon)
     if years != 1 and not row.is_score:
-        rates = [years * solved[rate] for rate in ("rate_base", "rate_con", "rate_exp")]
         with np.errstate(all="ignore"):
-            solved = solved | mixture.one_year(solved["alpha"], *rates) | {"r": solved["r"]}
+            over_horizon = mixture.one_year(
+                solved["alpha"],
+                years * solved["rate_base"],
+                years * solved["rate_con"],
+                years * solved["rate_exp"],
+            )
+        solved = solved | over_horizon | {"r": solved["r"]}
     return solved | {"d": row.sign * solved["d"]}
 
 
