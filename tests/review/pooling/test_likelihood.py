@@ -205,7 +205,7 @@ def test_a_spike_drags_fixed_effects_to_one_with_a_warning_and_hides_no_other_pe
     table = trials(*rows, (0.5, 24, 140, 20, 131))
     fixed, random = pooled(table, r=0.05), pooled(table, "random", r=0.05)
     assert np.exp(result(fixed)[0]) == pytest.approx(1, abs=0.01)
-    assert any("force the relative risk to 1" in warning for warning in fixed.warnings)
+    assert any("force a relative risk to 1" in warning for warning in fixed.warnings)
     assert np.exp(result(random)[1]) < 0.7
     assert not any("force" in w for w in pooled(table, r=0.05, horizon="1 week").warnings)
 
@@ -245,7 +245,8 @@ def test_it_works_from_a_saved_file_and_asks_for_an_old_one_to_be_refitted(tmp_p
         shbmeta.pool(e, "log_rr", method="likelihood")
         for e in (effects, shbmeta.read_effects(path))
     ]
-    assert repr(fits[0]) == repr(fits[1]) and "over 6 months among those enrolled" in repr(fits[1])
+    assert repr(fits[0]) == repr(fits[1])
+    assert "among those enrolled. Any risks are over 6 months" in repr(fits[1])
     old = shbmeta.read_effects(DATA / "format-1" / f"effects{suffix}")
     with pytest.raises(InputError, match="Refit the study table"):
         shbmeta.pool(old, "log_rr", method="likelihood")
