@@ -1,5 +1,7 @@
 """The reader's helpers of version 0.2, called as a program of that time would call them."""
 
+import pickle
+
 import pytest
 from shbmeta.tables import derived, dialects, exports, sheets, verdict
 from shbmeta.tables.draft import Draft, listed, numbered
@@ -53,3 +55,11 @@ def test_the_roles_of_headings_and_the_wording_of_lists():
     assert "Person-time" in dialects.UNUSABLE[dialects.PERSON_TIME]
     assert (listed("abc"), numbered([2, 3, 4, 9])) == ("a, b and c", "rows 2–4 and 9")
     assert sheets.unguard(sheets.guard("=1")) == "=1"
+
+
+def test_a_pickled_table_keeps_its_account():
+    studies = pickle.loads((DATA / "pickles-3de9659" / "scores.pickle").read_bytes())
+    account = pickle.loads(pickle.dumps(studies)).account
+    assert {row.number: row.positions for row in account.rows} == {2: (0,), 3: (1,), 4: (2,)}
+    assert account.columns[0].name == "study" and not account.problems
+    assert account.assumptions == studies.notices

@@ -5,7 +5,7 @@ and spellings in a column of the user's own, are found by comparing a cell with 
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -96,7 +96,8 @@ def _without_codes(
     for name, value in figures.items():
         if _may_be_a_code(value, record.cells[name]) and _is_a_code(name, figures, others):
             fault = f"'{value:g}' looks like a code for 'missing'. Give the figure itself."
-            record = replace(_blanked(record, name, value), coded={**record.coded, name: fault})
+            record = record.changed({name: None}, _about_code(record, name, value))
+            record = replace(record, coded={**record.coded, name: fault})
     return record
 
 
@@ -125,42 +126,47 @@ def _stands_out(value: float, others: Collection[float]) -> bool:
     return value < 0 <= min(others) or abs(value) > _FAR * max(map(abs, others))
 
 
-def _blanked(record: Record, name: str, code: object) -> Record:
-    return record.changed(
-        {name: None},
+def _about_code(record: Record, name: str, code: object) -> str:
+    return (
         f"{tidy(code)} in {record.column(name)} was read as a code for 'missing'. If such a "
-        "number is real, type it as text with a plus sign, as in +999",
+        "number is real, type it as text with a plus sign, as in +999"
     )
 
 
-def with_moderator(table: Table, name: str) -> Table:
-    """Read a carried column as a whole, and say what in it was not taken as it stands."""
-    typed = [record.cells.get(name) for record in table.records]
-    values = dict(zip(table.records, moderator(typed, table.mark), strict=True))
-    codes = set() if name in NOTED else _codes_in(name, values)
-    texts = {}
-    for record, value in values.items():
-        if isinstance(value, str) and record not in codes and name not in NOTED:
-            texts[record] = value
+def with_moderators(table: Table) -> Table:
+    """Read each carried column as a whole, and say what in it was not taken as it stands."""
+    new_cells: dict[Record, dict[str, _Value]] = defaultdict(dict)
+    remarks = defaultdict(list)
+    for name in table.carried:
+        typed = [record.cells.get(name) for record in table.records]
+        values = dict(zip(table.records, moderator(typed, table.mark), strict=True))
+        respelt: dict[_Value, str] = {}
+        if name not in NOTED:
+            for record in _codes_in(name, values):
+                remarks[record].append(_about_code(record, name, values[record]))
+                values[record] = None
+            texts = {record: text for record, text in values.items() if isinstance(text, str)}
+            respelt = _respellings(texts.values())
+            table = _noting_categories(table, name, texts, respelt)
+        for record, value in values.items():
+            new_cells[record][name] = respelt.get(value, value)
+    return table.each(lambda record: record.changed(new_cells[record], *remarks[record]))
 
+
+def _noting_categories(
+    table: Table, name: str, texts: Mapping[Record, str], respelt: Mapping[_Value, str]
+) -> Table:
     if odd := _odd_ones_out(texts):
         table = table.noting(
             f"The column {shown(name)} is read as categories, and not as numbers, because of "
             f"{shown(min(odd.values()))} in {rows_of(odd)}. For a slope, mend or blank that."
         )
-    if respelt := _respellings(texts.values()):
+    if respelt:
         pairs = sorted(f"{shown(other)} as {shown(usual)}" for other, usual in respelt.items())
         table = table.noting(
             f"In the column {shown(name)}, spellings of one category were joined: {listed(pairs)}."
         )
-
-    def with_value(record: Record) -> Record:
-        value = values[record]
-        if record in codes:
-            return _blanked(record, name, value)
-        return record.changed({name: respelt.get(value, value)})
-
-    return table.each(with_value)
+    return table
 
 
 def _codes_in(name: str, values: Mapping[Record, _Value]) -> set[Record]:

@@ -31,7 +31,7 @@ from .headings import (
     mean_in,
     mentions,
 )
-from .marks import with_moderator, without_codes, without_marks
+from .marks import with_moderators, without_codes, without_marks
 from .records import Record, Table, named, rows_of
 
 _OF_MEANS = ("score", "count")
@@ -60,8 +60,7 @@ def completed(table: Table, followup: str | None, outcomes_were_chosen: bool = F
     table = table.each(_with_commas_checked, table)
 
     table = _with_criteria(table)
-    for name in table.carried:
-        table = with_moderator(table, name)
+    table = with_moderators(table)
     table = _with_optional_columns(table)
     if outcomes_were_chosen and len(set(map(key, table.texts("outcome")))) > 1:
         table = table.each(_with_family)
