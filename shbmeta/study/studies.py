@@ -113,11 +113,11 @@ class Studies(Displayed, Sequence[Study]):
     rows: tuple[Study, ...]
     notices: tuple[str, ...] = ()
     source: Path | None = None
-    account: Account = field(default=Account(), compare=False)
+    account: Account = field(default=None, compare=False)  # type: ignore[assignment]
     categories: Mapping[str, pd.CategoricalDtype] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        if not self.account.rows:
+        if self.account is None:
             account = _account_of(self.rows, self.notices, ())
             object.__setattr__(self, "account", account)
 

@@ -1,5 +1,6 @@
 """The reader's helpers of version 0.2, called as a program of that time would call them."""
 
+import os
 import pickle
 
 import pytest
@@ -57,6 +58,7 @@ def test_the_roles_of_headings_and_the_wording_of_lists():
     assert sheets.unguard(sheets.guard("=1")) == "=1"
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot unpickle a POSIX path")
 def test_a_pickled_table_keeps_its_account():
     studies = pickle.loads((DATA / "pickles-3de9659" / "scores.pickle").read_bytes())
     account = pickle.loads(pickle.dumps(studies)).account

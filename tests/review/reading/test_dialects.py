@@ -114,9 +114,8 @@ def test_counts_in_each_dialect(read, headings, cells, said):
 def test_scores_in_each_dialect(read, headings):
     studies = read(headings, "Ash,50,21,12,52,25,13")
     assert scores(studies) == [("score", 50, 21, 12, 52, 25, 13)]
-    assert "row 2 (Ash), the means were read as scores of ideation, where higher is worse" in repr(
-        studies
-    )
+    said = "row 2 (Ash), the means were read as scores of ideation, where higher is worse"
+    assert said in repr(studies)
 
 
 def test_one_author_in_two_years_is_two_trials(read):
