@@ -4,10 +4,10 @@ import os
 import pickle
 
 import pytest
-from shbmeta.tables import derived, dialects, exports, sheets, verdict
-from shbmeta.tables.draft import Draft, listed, numbered
 
 import shbmeta
+from shbmeta.tables import derived, dialects, exports, sheets, verdict
+from shbmeta.tables.draft import Draft, listed, numbered
 from tests.paths import DATA
 
 
