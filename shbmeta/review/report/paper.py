@@ -239,9 +239,9 @@ def about_empty_side(finding: Finding) -> list[str]:
 
 
 def change_per_1000(effect: AbsoluteEffect) -> tuple[str, str]:
-    """Such as "43 fewer", and what follows it: "per 1,000 people (84 fewer to 1 fewer)"."""
+    """Such as "43 fewer", and what follows it: "per 1,000 (84 fewer to 1 fewer)"."""
     change, least, most = map(effect.change, effect.per_1000)
-    return change, f"per 1,000 people ({least} to {most})"
+    return change, f"per 1,000 ({least} to {most})"
 
 
 # The summary of findings

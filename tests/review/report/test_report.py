@@ -98,7 +98,7 @@ def test_a_result_near_no_effect_is_given_as_a_range(tmp_path):
 @pytest.mark.slow
 def test_no_difference_is_not_called_fewer(tmp_path):
     page = command(tmp_path, trials([80] * 4))
-    assert "no difference per 1,000 people" in words(page, OPENING)
+    assert "no difference per 1,000" in words(page, OPENING)
     assert not re.search(r"\b0 (fewer|more)", words(page))
 
 
