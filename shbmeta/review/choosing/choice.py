@@ -208,6 +208,7 @@ def select(source: Poolable, selection: Selection, measure: str) -> Choice:
     """One comparison for each trial that has this measure, from studies or from their effects.
 
     Trials with no events stay in. With no horizon, that of the fit is used if it was given one.
+    Made-up numbers are never pooled, but here one made-up trial alone may have its own result.
     """
     table = _opened(source)
     entries, fitted_horizon = entries_of(table)
@@ -216,7 +217,9 @@ def select(source: Poolable, selection: Selection, measure: str) -> Choice:
     if selection.family is None and measure == "score" and not selection.outcome:
         selection = replace(selection, family=IDEATION)
     selection = replace(selection, horizon=selection.horizon or fitted_horizon)
-    return replace(choose(entries, selection, measure), categories=categories_of(table))
+    is_alone = all(row.made_up and row.trial == entries[0].trial for row in entries)
+    choice = decide(screen(entries, selection, is_alone), selection, measure).or_refuse()
+    return replace(choice, categories=categories_of(table))
 
 
 def entries_of(source: Poolable) -> tuple[list[Entry], str | None]:
@@ -248,20 +251,6 @@ def categories_of(table: Studies | pd.DataFrame) -> dict[str, list[object]]:
         table.categories if isinstance(table, Studies) else table.select_dtypes("category").dtypes
     )
     return {str(name): list(kind.categories) for name, kind in kinds.items()}
-
-
-def choose(
-    entries: Sequence[Entry],
-    selection: Selection,
-    measure: str | None = None,
-    unusable: Mapping[int, str] | None = None,
-) -> Choice:
-    """Choose the rows for a result, or raise :class:`RowsWait` or :class:`NothingToPool`.
-
-    Made-up numbers are never pooled, but one made-up trial alone may have its own result.
-    """
-    is_alone = all(row.made_up and row.trial == entries[0].trial for row in entries)
-    return decide(screen(entries, selection, is_alone), selection, measure, unusable).or_refuse()
 
 
 def screen(entries: Sequence[Entry], selection: Selection, keep_made_up: bool = False) -> Screened:

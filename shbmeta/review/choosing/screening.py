@@ -54,8 +54,13 @@ class Place:
     """A row's family. ``kind`` is None if its outcome's name does not say what it is."""
 
     family: str
-    kind: Kind | None
-    by: PlacedBy
+    kind: Kind | None = None
+    by: PlacedBy = PlacedBy.USER
+
+    @property
+    def has_own_name(self) -> bool:
+        """Whether neither its name nor the user placed it."""
+        return self.by is PlacedBy.OWN_NAME
 
 
 @dataclass(frozen=True)

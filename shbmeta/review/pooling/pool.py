@@ -42,14 +42,12 @@ from ..checks import (
     levels_of,
     tried,
 )
-from ..choosing.choice import Choice, Selection, categories_of, choose
+from ..choosing.choice import Choice, Selection, categories_of, decide, screen
 from ..choosing.entries import (
     Comparison,
     Entry,
     NothingToPool,
     entries_of_rows,
-    every_comparison,
-    rows_of,
 )
 from ..choosing.questions import refuse_repeated_arms
 from ..intervals import Check, Interval
@@ -203,8 +201,6 @@ class Pooled(Coefficients):
         return checks
 
     def over(self, comparisons: Sequence[Comparison]) -> "Pooled":
-        if self.two_stage:
-            comparisons = every_comparison(rows_of(comparisons))
         return self._again(comparisons)
 
     def regressed_on(self, values: pd.DataFrame, r: float) -> Regression:
@@ -224,7 +220,7 @@ class Pooled(Coefficients):
         levels = levels.mask(levels == "")
         if not 1 < levels.nunique() < levels.count():
             return []
-        test = self._again(every_comparison(self.choice.rows), levels.to_frame("subgroup"))
+        test = self._again(self.choice.comparisons, levels.to_frame("subgroup"))
         if test._incomparable:
             return [warning for warning in test.warnings if warning not in self.warnings]
         return [f"Difference between subgroups: p {p_value(test.p_moderators or 0)}."]
@@ -352,12 +348,14 @@ def pool(
     given = horizon if rows[0].horizon_given else None
     selection = Selection.of(family, outcome, prefer, given, every_row)
 
-    entries = entries_of_rows(rows)
+    screened = screen(entries_of_rows(rows), selection)
     if method == "likelihood":
-        choice = choose(entries, selection, unusable=unusable_by_likelihood(rows))
+        choice = decide(screened, selection, unusable=unusable_by_likelihood(rows)).or_refuse()
         result = by_likelihood(choice, r, horizon, model, values)
     else:
-        choice = choose(entries, selection, unusable=unusable_in_two_stages(rows, measure))
+        choice = decide(
+            screened, selection, unusable=unusable_in_two_stages(rows, measure)
+        ).or_refuse()
         refuse_repeated_arms(choice.comparisons)
         result = _in_two_stages(choice, rows, measure, model, knapp_hartung, values, unattainable)
         repeat = partial(

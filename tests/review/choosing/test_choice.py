@@ -138,7 +138,17 @@ def test_a_result_says_which_rule_chose_among_windows(way):
     assert not notes(CLEAN)
 
 
-@pytest.mark.parametrize("way", EVERY_WAY)
+@pytest.mark.parametrize("method", ["gls", "likelihood"])
+def test_the_second_stage_refuses_even_a_lone_made_up_trial(method):
+    effects = shbmeta.fit(CLEAN[:1].assign(provenance="illustrative"), replicates=20)
+    with pytest.raises(InputError, match="illustrative numbers"):
+        shbmeta.pool(effects, "log_rr", method=method)
+    table = shbmeta.sensitivity(effects, "log_rr", method=method)
+    assert table["estimate"].isna().all()
+    assert table["note"].str.contains("illustrative numbers").all()
+
+
+@pytest.mark.parametrize("way", ["mantel_haenszel", "relative_risk"])
 def test_a_made_up_trial_has_a_result_only_if_it_is_alone(way):
     made_up = shbmeta.read(CLEAN.assign(provenance="illustrative"))
     assert any("illustrative" in warning for warning in EVERY_WAY[way]([made_up[0]]).warnings)
