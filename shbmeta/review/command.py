@@ -39,7 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     That is 2 for input that cannot be used, and 1 if ``check`` finds a row that needs the user.
     """
     if argv is None:  # run from a shell, so the process is ours
-        _collect_garbage_seldom()
+        # Spare a short run from searching the libraries' own objects for garbage, again and again.
+        gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
+        atexit.register(gc.freeze)  # Python would search them all once more as it exits
     try:
         args = _parser().parse_args(argv)
         if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of a name
@@ -51,12 +53,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED
-
-
-def _collect_garbage_seldom() -> None:
-    """Spare a short run from searching the libraries' own objects for garbage, again and again."""
-    gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
-    atexit.register(gc.freeze)  # Python would search them all once more as it exits
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -161,7 +157,11 @@ def _add_choosing(command: argparse.ArgumentParser) -> None:
 def _add_fitting(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("fitting Ellis's model")
     group.add_argument(
-        "--r", type=float, nargs="+", help="hypothesised correlations (default: 0.1 0.3 0.5)"
+        "--r",
+        type=float,
+        nargs="+",
+        default=_PAPERS_RS,
+        help="hypothesised correlations (default: 0.1 0.3 0.5)",
     )
     group.add_argument(
         "--replicates",
@@ -243,8 +243,7 @@ def _fit(args: argparse.Namespace) -> int:
 
     if args.output:
         check_output(args.output, TABLE_SUFFIXES, args.table, is_effects_file)
-    rs = args.r or _PAPERS_RS
-    effects = _effects(args, _read(args, rs), rs)
+    effects = _effects(args, _read(args))
     if args.output:
         effects.save(args.output)
         _say_written(args.output)
@@ -254,6 +253,9 @@ def _fit(args: argparse.Namespace) -> int:
 
 def _report(args: argparse.Namespace) -> int:
     from ..estimation.effects import ENROLLED_R
+    from ..estimation.fitting import fit
+    from .checks import check_moderators
+    from .choosing.ledger import check
     from .report.page import check_report, write_report
 
     if args.knapp_hartung and args.model != "random":
@@ -262,21 +264,26 @@ def _report(args: argparse.Namespace) -> int:
         raise InputError("--figure-format is for saved figures. Add --figures with a folder.")
     figure_format = args.figure_format or "svg"
     check_report(args.output, args.table, args.control_risk, args.figures, figure_format)
-    rs = args.r or _PAPERS_RS
-    if args.population == "enrolled" and not args.r:
-        rs = [*_PAPERS_RS, ENROLLED_R]
-    studies = _read(args, rs)
-    _refuse_before_fitting(args, studies)
+    if args.population == "enrolled" and args.r is _PAPERS_RS:  # the user gave no r
+        args.r = [*_PAPERS_RS, ENROLLED_R]
+    studies = _read(args)
+
+    # An unknown moderator, or rows that wait, are found before the bootstrap takes its time.
+    if args.moderators:
+        check_moderators(fit(studies, replicates=0).table, args.moderators)
+    questions = check(studies, **_choosing(args)).questions
+    if questions:
+        raise InputError(*questions)
     for notice in studies.notices:
         print(f"shbmeta: note: {notice}", file=sys.stderr)
 
     write_report(
-        _effects(args, studies, rs),
+        _effects(args, studies),
         args.output,
         model=args.model,
         moderators=args.moderators,
         knapp_hartung=args.knapp_hartung,
-        r=rs[0] if len(set(rs)) == 1 else None,
+        r=args.r[0] if len(set(args.r)) == 1 else None,
         control_risk=args.control_risk,
         every_row=args.every_row,
         method=args.method,
@@ -286,24 +293,6 @@ def _report(args: argparse.Namespace) -> int:
     )
     _say_written(args.output)
     return _DONE
-
-
-def _refuse_before_fitting(args: argparse.Namespace, studies: "Studies") -> None:
-    """Find an unknown moderator, or rows that wait, before the bootstrap takes its time."""
-    from ..estimation.fitting import fit
-    from ..estimation.rows import ADDED, ESTIMATES
-    from ..study.columns import COLUMNS
-    from .checks import check_moderators
-    from .choosing.ledger import check
-
-    if args.moderators:
-        columns = fit(studies[0], replicates=0).table  # ours, to which the user's own are added
-        for name in studies.table.columns.difference(list(COLUMNS)):
-            columns[f"{name}_input" if name in ESTIMATES + ADDED else name] = None
-        check_moderators(columns, args.moderators)
-    ledger = check(studies, **_choosing(args))
-    if ledger.questions:
-        raise InputError(*ledger.questions)
 
 
 def _table(args: argparse.Namespace) -> Path:
@@ -328,21 +317,21 @@ def _choosing(args: argparse.Namespace) -> dict[str, Any]:
     return {"prefer": args.prefer, "horizon": args.horizon, "every_row": args.every_row}
 
 
-def _read(args: argparse.Namespace, rs: list[float]) -> "Studies":
+def _read(args: argparse.Namespace) -> "Studies":
     """The table, unless the options of the fit are refused first."""
     from ..estimation.fitting import check_options
     from .reading.read import read
 
-    check_options(rs, args.replicates, args.seed, args.population, args.horizon)
+    check_options(args.r, args.replicates, args.seed, args.population, args.horizon)
     return read(_table(args), **_reading(args))
 
 
-def _effects(args: argparse.Namespace, studies: "Studies", rs: list[float]) -> "Effects":
+def _effects(args: argparse.Namespace, studies: "Studies") -> "Effects":
     from ..estimation.fitting import fit
 
     return fit(
         studies,
-        rs,
+        args.r,
         args.replicates,
         args.seed,
         progress=True,

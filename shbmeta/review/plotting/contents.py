@@ -1,6 +1,7 @@
 """What a forest or funnel plot says, before anything is measured, placed or drawn."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...display import BLUE, GREY, INK, ORANGE, PINK, figure
+from ...messages import listed
 from ..checks import subgroups
 from ..intervals import SCALES, Interval, Scale
 from ..result import Result
@@ -21,6 +23,9 @@ SYMBOLS = SQUARE, CIRCLE, LEFT_ARROW, RIGHT_ARROW = "s", "o", "<", ">"
 
 # For each value of the column "flag" in a result's lines, what a reader is told.
 _FLAGS = {"": "trial", "fragile": "r barely reached", "r unattainable": "r not reached"}
+_NONE_EXP, _NONE_CON = "no intervention events", "no control events"
+# In a funnel plot, the symbol of each kind of trial that is not a circle.
+_UNUSUAL = {_FLAGS["fragile"]: SQUARE, _NONE_EXP: LEFT_ARROW, _NONE_CON: RIGHT_ARROW}
 _LONGEST_WINDOW = 18  # in letters
 _Z = 1.96
 _MARGIN = 0.07  # of an axis, left clear at each end: enough for an arrowhead
@@ -150,16 +155,13 @@ def funnel_of(result: Result) -> Funnel:
     marks.append(Mark(SOLID, [0, 0], [0, foot], GREY))
     limits = axis_around([*estimates, *corners])
 
-    def add(name: str, chosen: pd.Series, symbol: str, hollow: bool = False) -> None:
-        if chosen.any():
-            x = estimates[chosen].clip(*limits)  # an infinite estimate is at the edge
-            marks.append(Mark(symbol, x, trials["se"][chosen], BLUE, _DOT_SIZE, hollow, name))
-
-    for flag, name in _FLAGS.items():
-        symbol = SQUARE if flag == "fragile" else CIRCLE
-        add(name, np.isfinite(estimates) & (trials["flag"] == flag), symbol, hollow=bool(flag))
-    add("no intervention events", estimates == -math.inf, LEFT_ARROW)
-    add("no control events", estimates == math.inf, RIGHT_ARROW)
+    names = trials["flag"].map(_FLAGS)
+    names[estimates == -math.inf] = _NONE_EXP
+    names[estimates == math.inf] = _NONE_CON
+    for name, own in trials[estimates.notna()].groupby(names, sort=False):
+        x = own["estimate"].clip(*limits)  # an infinite estimate is at the edge
+        symbol = _UNUSUAL.get(name, CIRCLE)
+        marks.append(Mark(symbol, x, own["se"], BLUE, _DOT_SIZE, any(own["flag"]), name))
     return Funnel(result.scale, marks, limits, foot)
 
 
@@ -184,18 +186,23 @@ def _forest(result: Result, lines: list[Line], trials: pd.DataFrame, notes: list
                 f"{figures} stands in place of events where the outcome is a score or count."
             )
         figures = "Events"
-    columns = [("", figures), ("Intervention", "n"), ("", figures), ("Control", "n")]
-    columns.append(("", "Window"))
+    columns = [
+        ("", figures),
+        ("Intervention", "n"),
+        ("", figures),
+        ("Control", "n"),
+        ("", "Window"),
+    ]
 
-    flags = sorted(set(trials["flag"]) - {""})
+    flags = listed(map(_FLAGS.get, filter(None, trials["flag"])), last="or")
     if flags:
-        notes.append(f"Hollow squares: {', or '.join(_FLAGS[flag] for flag in flags)}.")
+        notes.append(f"Hollow squares: {flags}.")
 
     control = ["study", "outcome", "followup", "n_con", "events_con", "mean_con", "sd_con"]
-    repeated = trials["study"][trials.duplicated(control) & trials["n_con"].notna()].unique()
-    if result.two_stage and len(repeated):
+    repeated = listed(trials["study"][trials.duplicated(control) & trials["n_con"].notna()])
+    if result.two_stage and repeated:
         notes.append(
-            f"The control arm is repeated on several lines of {'; '.join(repeated)}. The pooled "
+            f"The control arm is repeated on several lines of {repeated}. The pooled "
             "result counts it once."
         )
 
@@ -221,9 +228,7 @@ def _trial_lines(trials: pd.DataFrame, scale: Scale, colour: str = BLUE) -> list
     for row in trials.to_dict("records"):
         exp, exp_in_brief = _arm_results(row, "exp")
         con, con_in_brief = _arm_results(row, "con")
-        window = row["followup"]
-        if len(window) > _LONGEST_WINDOW:
-            window = window[: _LONGEST_WINDOW - 1] + "…"
+        window = textwrap.shorten(row["followup"], _LONGEST_WINDOW, placeholder="…")
         arms = con_in_brief and f"{exp_in_brief} v {con_in_brief}"
         line = Line(
             Kind.TRIAL,

@@ -35,13 +35,14 @@ from .contents import (
 )
 
 MUTED = "#555555"  # for a trial's own results in the narrow layout
+TEXT_SIZE = 8.5  # in points, as are the sizes of marks
 TEXT_LINE = 1.25  # from one line of text to the next
 TICK_LENGTH = 0.4
 
 _EDGE = 0.5  # left clear around the whole figure
 _GAP = 1.25  # between columns
 _HEADER = 3.2  # the height of the column headings
-_LOWER_HEADING = 2.25  # the middle of their second line
+_UPPER_HEADING, _LOWER_HEADING = 1.0, 2.25  # the middles of their two lines
 _WEIGHT = ("", "Weight")
 _LABEL_WIDTH = 15.5  # a longer label is wrapped
 _PLOT_WIDTH = 17.0
@@ -56,6 +57,7 @@ _DIAMOND_HEIGHT = 0.6  # above and below its middle
 _INTERVAL_THICKNESS, _SYMBOL_SIZE = 1.2, 5.0  # in points
 _FUNNEL_FRAME = (3.8, 2.4, 30.0, 20.0)  # the left, top, right and foot of its axes
 
+_MOST_LIMITS = (0.025, 0.975)  # quantiles of all the lines' limits, which the axis tries to show
 _FURTHEST = 2.4  # a wide interval may stretch the axis this far from no effect: a ratio of 11
 
 _LAST_CYRILLIC = "\u052f"  # past this, the font may lack a letter, so its width is a guess
@@ -116,7 +118,7 @@ def place_forest(forest: Forest, narrow: bool = False, width: float = 0) -> Draw
     else:
         _wide_table(forest, drawing)
     _add_row(drawing, _NARROW_SPACE)
-    _write_heading(drawing, ("", forest.label_heading), _EDGE, "left")
+    drawing.texts.append(Text(forest.label_heading, _EDGE, _LOWER_HEADING, bold=True))
     drawing.surround.append(Mark(SOLID, [_EDGE, drawing.width - _EDGE], [_HEADER, _HEADER]))
     drawing.axis_y = drawing.height
     _write_footer(drawing, forest)
@@ -126,8 +128,7 @@ def place_forest(forest: Forest, narrow: bool = False, width: float = 0) -> Draw
 def place_funnel(funnel: Funnel) -> Drawing:
     """Lay a funnel plot out to fit a phone, above a legend of any unusual symbols."""
     left, top, right, foot = _FUNNEL_FRAME
-    drawing = Drawing(funnel.scale, funnel.limits, _NARROW_WIDTH, left, right)
-    drawing.axis_y = foot
+    drawing = Drawing(funnel.scale, funnel.limits, _NARROW_WIDTH, left, right, axis_y=foot)
     drawing.title = Text(funnel.scale.title, _NARROW_WIDTH / 2, foot + _FIRST_DROP, "center")
     drawing.height = drawing.title.y + TEXT_LINE
     ems_per_unit = (foot - top) / funnel.largest_error
@@ -162,13 +163,13 @@ def _wide_table(forest: Forest, drawing: Drawing) -> None:
 
     for position, heading in enumerate(forest.columns):
         cells = [line.cells[position] if line.cells else "" for line in forest.lines]
-        x += _column_width(forest, heading, cells)
+        x += _column_width(heading, cells)
         _write_column(drawing, heading, cells, x)
     drawing.left = x + _GAP
 
     heading, estimates = _estimates(forest)
-    after_estimates = _column_width(forest, _WEIGHT, weights) + _EDGE
-    after_plot = _column_width(forest, heading, estimates) + after_estimates
+    after_estimates = _column_width(_WEIGHT, weights) + _EDGE
+    after_plot = _column_width(heading, estimates) + after_estimates
     drawing.width = drawing.width or max(drawing.left + _PLOT_WIDTH + after_plot, _LEAST_WIDTH)
     drawing.right = drawing.width - after_plot
     _write_column(drawing, heading, estimates, drawing.width - after_estimates)
@@ -182,7 +183,7 @@ def _narrow_table(forest: Forest, drawing: Drawing) -> None:
     room = right - _EDGE
     heading, estimates = _estimates(forest)
     drawing.left = _EDGE + _GAP / 2
-    drawing.right = right - _column_width(forest, heading, estimates)
+    drawing.right = right - _column_width(heading, estimates)
 
     about_briefs = ""
     for line, estimate in zip(forest.lines, estimates, strict=True):
@@ -206,14 +207,11 @@ def _estimates(forest: Forest) -> tuple[Heading, list[str]]:
     return (forest.scale.heading, "(95% interval)"), cells
 
 
-def _column_width(forest: Forest, heading: Heading, cells: list[str]) -> float:
-    """With the gap on its left. The heading's upper line may reach further."""
+def _column_width(heading: Heading, cells: list[str]) -> float:
+    """Enough for any cell in bold, with a gap on its left. The upper heading may reach further."""
     if not any(cells):
         return 0
-    widest = _width(heading[1], bold=True)
-    for line, cell in zip(forest.lines, cells, strict=True):
-        widest = max(widest, _width(cell, line.bold))
-    return _GAP + widest
+    return _GAP + _width("\n".join([heading[1], *cells]), bold=True)
 
 
 def _write_column(drawing: Drawing, heading: Heading, cells: list[str], right: float) -> None:
@@ -224,10 +222,9 @@ def _write_column(drawing: Drawing, heading: Heading, cells: list[str], right: f
         drawing.texts.append(Text(cell, right, label.y, "right", label.bold))
 
 
-def _write_heading(drawing: Drawing, heading: Heading, x: float, align: str = "right") -> None:
-    above, below = heading
-    drawing.texts.append(Text(above, x, _LOWER_HEADING - TEXT_LINE, align, bold=True))
-    drawing.texts.append(Text(below, x, _LOWER_HEADING, align, bold=True))
+def _write_heading(drawing: Drawing, heading: Heading, right: float) -> None:
+    for words, y in zip(heading, (_UPPER_HEADING, _LOWER_HEADING), strict=True):
+        drawing.texts.append(Text(words, right, y, "right", bold=True))
 
 
 def _add_row(drawing: Drawing, height: float, line: Line | None = None) -> float:
@@ -270,44 +267,42 @@ def _write_footer(drawing: Drawing, forest: Forest) -> None:
         left, right = "← Favours intervention", "Favours control →"
     else:
         left, right = "← Favours control", "Favours intervention →"
-    x = _kept_inside(drawing, drawing.x_of(0), _width(left) + _GAP / 2, _width(right) + _GAP / 2)
+    clear = _EDGE + _GAP / 2  # the two meet at no effect, unless one would then leave the figure
+    x = min(max(drawing.x_of(0), clear + _width(left)), drawing.width - clear - _width(right))
     y = drawing.height + _FIRST_DROP
     drawing.texts += [Text(left, x - _GAP / 2, y, "right"), Text(right, x + _GAP / 2, y)]
 
     drawing.add_height(_TITLE_DROP)
-    room = drawing.width - 2 * _EDGE
-    title = _fitted(forest.scale.title, room)
-    half = _width(title) / 2
-    x = _kept_inside(drawing, drawing.left + drawing.plot_width / 2, half, half)
-    drawing.title = Text(title, x, drawing.add_height(_height(title)), "center")
+    middle = drawing.left + drawing.plot_width / 2
+    title = _wrapped(forest.scale.title, 2 * min(middle, drawing.width - middle))
+    drawing.title = Text(title, middle, drawing.add_height(_height(title)), "center")
 
     drawing.add_height(_SPACE)
     for note in filter(None, forest.notes):
-        words = _wrapped(note, room)
+        words = _wrapped(note, drawing.width - 2 * _EDGE)
         drawing.texts.append(Text(words, _EDGE, drawing.add_height(_height(words))))
     drawing.add_height(_EDGE)
-
-
-def _kept_inside(drawing: Drawing, x: float, before: float, after: float) -> float:
-    """The place nearest to x that has this much room before it and after it."""
-    return min(max(x, _EDGE + before), drawing.width - _EDGE - after)
 
 
 def _axis_limits(forest: Forest) -> tuple[float, float]:
     """The ends of the axis, on the scale pooled.
 
     It shows no effect, every finite estimate, and at least one limit of every trial's interval.
-    Within reason it also shows the whole of each interval.
+    Within reason it also shows the whole of each summary, and of all but the widest trials.
     """
-    shown = []
+    needed, wanted, every_limit = [], [], [0.0]
     for line in forest.lines:
         interval = line.interval
         if interval:
             limits = finite([interval.low, interval.high])
-            shown += [interval.estimate, *np.clip(limits, -_FURTHEST, _FURTHEST)]
+            every_limit += limits
+            needed.append(interval.estimate)
             if line.kind is Kind.TRIAL or math.isinf(interval.estimate):
-                shown.append(min(limits, key=abs, default=0))
-    return axis_around(shown)
+                needed.append(min(limits, key=abs, default=0))
+            if line.kind is not Kind.TRIAL:
+                wanted += limits
+    wanted.extend(np.quantile(every_limit, _MOST_LIMITS, method="inverted_cdf"))
+    return axis_around([*needed, *np.clip(wanted, -_FURTHEST, _FURTHEST)])
 
 
 def _fitted(label: str, room: float, bold: bool = False) -> str:

@@ -15,7 +15,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
 from ...display import INK
@@ -33,12 +32,12 @@ from .contents import (
     forest_over_r,
     funnel_of,
 )
-from .layout import MUTED, TEXT_LINE, Drawing, Text, place_forest
+from .layout import MUTED, TEXT_LINE, TEXT_SIZE, Drawing, Text, place_forest
 
 _POINTS_PER_INCH = 72
-_WIDE_TEXT_SIZE, _NARROW_TEXT_SIZE = 8.5, 9.0  # in points
 _SMALLEST_TEXT_SIZE = 7.0  # rather than go below this, the table loses the trials' own results
 _LEAST_PLOT_WIDTH = 12.0  # in ems
+_TITLE_PAD = 1.7  # in ems: the room between the ticks' labels and the name of the axis
 _FUNNEL_INCHES = (5.6, 3.6)
 
 # Our greys are for white paper. Each is drawn as so much of the style's own colour for text.
@@ -188,7 +187,7 @@ def pdf(plot: Forest | Funnel) -> bytes:
     """The plot as a file. Its figure is unknown to pyplot, so it never shows in a notebook."""
     figure = Figure(figsize=_FUNNEL_INCHES, layout="constrained")
     if isinstance(plot, Forest):
-        _draw_alone(plot, figure, narrow=False, size=_WIDE_TEXT_SIZE)
+        _draw_alone(plot, figure, narrow=False)
     else:
         _draw_funnel(plot, figure.add_subplot())
     contents = io.BytesIO()
@@ -210,24 +209,23 @@ def _check_is_pooled(pooled: object) -> None:
 
 def draw_forest(plot: Forest, ax: Axes | None, narrow: bool = False) -> Axes:
     """Draw on the axes given, or else in a new figure."""
-    size = _NARROW_TEXT_SIZE if narrow else _WIDE_TEXT_SIZE
     if ax is None:
-        return _draw_alone(plot, plt.figure(), narrow, size)
-    return _draw_within(plot, ax, narrow, size)
+        return _draw_alone(plot, plt.figure(), narrow)
+    return _draw_within(plot, ax, narrow)
 
 
-def _draw_alone(plot: Forest, figure: Figure, narrow: bool, size: float) -> Axes:
-    """Give an empty figure the size that the plot needs, with text of this size."""
+def _draw_alone(plot: Forest, figure: Figure, narrow: bool) -> Axes:
+    """Give an empty figure the size that the plot needs."""
     drawing = place_forest(plot, narrow)
-    inches_per_em = size / _POINTS_PER_INCH
+    inches_per_em = TEXT_SIZE / _POINTS_PER_INCH
     figure.set_size_inches(drawing.width * inches_per_em, drawing.height * inches_per_em)
     figure.set_layout_engine("none")  # whatever the user's settings, everything has its place
     above_axis = drawing.axis_y / drawing.height
     left, width = drawing.left / drawing.width, drawing.plot_width / drawing.width
-    return _draw(drawing, figure.add_axes((left, 1 - above_axis, width, above_axis)), size)
+    return _draw(drawing, figure.add_axes((left, 1 - above_axis, width, above_axis)), TEXT_SIZE)
 
 
-def _draw_within(plot: Forest, ax: Axes, narrow: bool, size: float) -> Axes:
+def _draw_within(plot: Forest, ax: Axes, narrow: bool) -> Axes:
     """Shrink the plot and its text to fit where these axes stand, and move them to leave room."""
     figure = ax.figure
     figure_width, figure_height = np.array(figure.bbox.size) * _POINTS_PER_INCH / figure.dpi
@@ -241,7 +239,7 @@ def _draw_within(plot: Forest, ax: Axes, narrow: bool, size: float) -> Axes:
         plot = replace(plot, columns=())
     natural = place_forest(plot, narrow)
     least_width = natural.width if narrow else _least_width(natural)
-    size = min(size, room / least_width, position.height * figure_height / natural.axis_y)
+    size = min(TEXT_SIZE, room / least_width, position.height * figure_height / natural.axis_y)
     drawing = place_forest(plot, narrow, room / size)
 
     if ax.get_subplotspec() is not None:
@@ -282,15 +280,11 @@ def _draw(drawing: Drawing, ax: Axes, size: float) -> Axes:
         }
 
     for rule in drawing.surround:
-        ends = map(across, rule.x)
-        colour = _colour(rule.colour)
+        ends, colour = map(across, rule.x), _colour(rule.colour)
         ax.axhline(rule.y[0], *ends, color=colour, lw=rule.size, clip_on=False, in_layout=False)
 
-    title = drawing.title
-    ax.set_xlabel(title.words, **lettering(title))
-    inches = (drawing.axis_y - title.y) * size / _POINTS_PER_INCH
-    below_axis = ax.transAxes + ScaledTranslation(0, inches, ax.figure.dpi_scale_trans)
-    ax.xaxis.set_label_coords(across(title.x), 0, below_axis)
+    ax.set_xlabel(drawing.title.words, labelpad=_TITLE_PAD * size, **lettering(drawing.title))
+    ax.xaxis.label.set_verticalalignment("top")
 
     # Each line's label is the label of a tick on the y axis.
     labels = drawing.labels

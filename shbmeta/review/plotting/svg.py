@@ -13,10 +13,9 @@ import numpy as np
 
 from ..intervals import ticks
 from .contents import CIRCLE, LEFT_ARROW, RIGHT_ARROW, SOLID, SQUARE, SYMBOLS, Forest, Funnel, Mark
-from .layout import TEXT_LINE, TICK_LENGTH, Text, place_forest, place_funnel
+from .layout import TEXT_LINE, TEXT_SIZE, TICK_LENGTH, Text, place_forest, place_funnel
 
 _EM = 12  # in pixels
-_POINT = 1 / 8.5  # in ems, so that marks keep the proportions that they have in matplotlib
 _BASELINE = 0.35  # below the middle of a line of text
 _TICK_LABEL_DROP = 1.2  # below the axis
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
@@ -63,9 +62,10 @@ def svg(plot: Forest | Funnel, narrow: bool = False) -> bytes:
 def _mark(mark: Mark) -> str:
     fill = "white" if mark.hollow else mark.colour
     paint = f'fill="{fill}" stroke="{mark.colour}"'
+    size = mark.size / TEXT_SIZE
     if mark.shape not in SYMBOLS:
-        return _polygon(mark.x, mark.y, f'{paint} stroke-width="{_pixels(mark.size * _POINT)}"')
-    radius = mark.size * _POINT / 2
+        return _polygon(mark.x, mark.y, f'{paint} stroke-width="{_pixels(size)}"')
+    radius = size / 2
     symbols = ""
     for x, y in zip(mark.x, mark.y, strict=True):
         if mark.shape == CIRCLE:

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from ...errors import InputError
 from ...estimation.effects import ENROLLED_R, POPULATIONS, Effects
-from ...estimation.rows import ADDED, ESTIMATES, EffectRow, matching_r
+from ...estimation.rows import ADDED, ESTIMATES, EffectRow, distinct_rs, matching_r
 from ...messages import listed
 from ...model.ages import AGE_AT_RISK
 from ...study.outcomes import BEHAVIOUR, DEATHS, FAMILIES, Kind
@@ -24,15 +25,12 @@ from ..checks import moderators_of, tried
 from ..choosing.choice import Choice, Screened, Selection, categories_of, decide, entries_of, screen
 from ..choosing.entries import Entry, NothingToPool, RowsWait
 from ..intervals import RELATIVE_RISK, Check
-from ..pooling.pool import by_likelihood, pool
+from ..pooling.pool import PAPERS_R, by_likelihood, pool, warnings_on_rows
 from ..pooling.posterior import BETA_SD, TAU_SCALE
 from ..pooling.recommended import control_risks, doubts_in_reading, from_choice
 from ..pooling.usual import as_usual, pool_rates, pool_risks, pool_scores
 from ..reading.records import Why
 from ..result import AbsoluteEffect, Contrasts, Result
-
-PAPERS_R = 0.3
-MOST_LINES = 300  # of a forest plot
 
 # Columns of the effects table that depend on the population for which it was fitted.
 FITTED_COLUMNS = {*ESTIMATES, *ADDED} - {"study", "arm", "outcome", "outcome_family", "input_row"}
@@ -226,13 +224,37 @@ class Request:
         """Every row's fit at the main r."""
         return [row for row in self.effects.fitted_rows if row.r_hyp == self.two_stage_r]
 
+    @property
+    def main_table(self) -> pd.DataFrame:
+        """The same, as rows of the effects table."""
+        table = self.effects.table
+        return table[table["r_hyp"] == self.two_stage_r]
+
+    @cached_property
+    def fitted_rs(self) -> list[float]:
+        return distinct_rs(self.effects.table["r_hyp"])
+
     @cached_property
     def two_stage_r(self) -> float:
-        return main_rs(self.effects, self.r)[0]
+        """The main correlation of two-stage pooling, which must have been fitted."""
+        preferred = [PAPERS_R]
+        if self.enrolled:
+            preferred.insert(0, ENROLLED_R)
+        if self.r is not None:
+            preferred.insert(0, self.r)
+        for wanted in preferred:
+            match = matching_r(wanted, self.fitted_rs)
+            if match is not None:
+                return match
+        return self.fitted_rs[0]
 
     @property
     def likelihood_r(self) -> float:
-        return main_rs(self.effects, self.r)[1]
+        if self.r is not None:
+            return float(self.r)
+        if self.enrolled and len(self.fitted_rs) == 1:
+            return self.fitted_rs[0]
+        return ENROLLED_R
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -255,20 +277,8 @@ class Request:
 
 def main_rs(effects: Effects, asked: float | None) -> tuple[float, float]:
     """The main correlation of two-stage pooling, which must have been fitted, and of likelihood."""
-    fitted = effects.table["r_hyp"].unique().tolist()
-    preferred, likelihood_r = [PAPERS_R], ENROLLED_R
-    if effects.population == "enrolled":
-        preferred.insert(0, ENROLLED_R)
-        if len(fitted) == 1:
-            likelihood_r = fitted[0]
-    if asked is not None:
-        likelihood_r = float(asked)
-        preferred.insert(0, likelihood_r)
-    for wanted in preferred:
-        match = matching_r(wanted, fitted)
-        if match is not None:
-            return match, likelihood_r
-    return fitted[0], likelihood_r
+    request = Request(effects, Selection(), r=asked)
+    return request.two_stage_r, request.likelihood_r
 
 
 def leads_of(request: Request) -> tuple[list["Finding"], list[str]]:
@@ -369,19 +379,14 @@ def _result(request: Request, family: str, analysis: Analysis) -> Result:
     if analysis is RECOMMENDED:
         return from_choice(choice, request.horizon)
     if analysis is LIKELIHOOD:
-        return by_likelihood(choice, request.likelihood_r, request.horizon)
+        result = by_likelihood(choice, request.likelihood_r, request.horizon)
+        used = [row.position for row in result.choice.rows]
+        return replace(result, _chosen=request.main_table.iloc[used])  # for its subgroups
     if analysis is RATES:
         return pool_rates(choice)
     if analysis is HEDGES_G:
         return pool_scores(choice, request.model, request.knapp_hartung)
     return pool_risks(choice)
-
-
-class Moderators(NamedTuple):
-    """How a result varies with the columns that the user named, and those that make subgroups."""
-
-    contrasts: Sequence[Contrasts] = ()
-    categories: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -463,13 +468,8 @@ class Finding:
     @cached_property
     def warnings(self) -> list[str]:
         """Those about how its rows were read, then the result's own, then the absolute effect's."""
-        studies, result = self.request.studies, self.result
-        warnings = []
-        if studies is not None and not result.two_stage:  # a two-stage result has its own
-            for doubt in doubts_in_reading(studies, result.choice):
-                # A doubt about the windows does not touch a result that converts none.
-                if result.is_converted or doubt not in studies.account.assumptions:
-                    warnings.append(doubt)
+        result = self.result
+        warnings = [] if result.two_stage else self._doubts()  # two stages give their own
         warnings += result.warnings
         for entry, reason in self.left_out(Why.UNUSABLE).items():  # the ledger cannot know of these
             if entry.measure == "proportion":
@@ -477,6 +477,17 @@ class Finding:
         if self.absolute:
             warnings += self.absolute.warnings
         return warnings
+
+    def _doubts(self) -> list[str]:
+        """Those about how the rows were read. Saved effects keep them only as the rows' notes."""
+        studies, choice = self.request.studies, self.result.choice
+        if studies is None:
+            return warnings_on_rows(choice, self.request.main_rows, "likelihood")
+        doubts = doubts_in_reading(studies, choice)
+        if self.result.is_converted:
+            return doubts
+        # A doubt about the windows does not touch a result that converts none.
+        return [doubt for doubt in doubts if doubt not in studies.account.assumptions]
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -493,11 +504,14 @@ class Finding:
         return tried(label, lambda: _result(self.request, self.family, analysis))
 
     @cached_property
-    def moderators(self) -> Moderators:
-        """A fitted value describes one population, and cannot explain the effect in another."""
+    def moderators(self) -> tuple[list[Contrasts], list[str]]:
+        """How the result varies with the columns that the user named, and which make subgroups.
+
+        A fitted value describes one population, and cannot explain the effect in another.
+        """
         request = self.request
         if not request.moderators or len(self.result.lines) < 2:
-            return Moderators()
+            return [], []
         is_of_the_fit = self.result.two_stage or (self.analysis is LIKELIHOOD and request.enrolled)
         usable, refused = [], []
         for name in request.moderators:
@@ -506,10 +520,9 @@ class Finding:
             else:
                 remark = f"The column {name} is a moderator only in the two stages, which fit it."
                 refused.append(Contrasts([remark]))
-        table = request.effects.table
-        values = table.loc[table["r_hyp"] == request.two_stage_r, usable]
+        values = request.main_table[usable]
         contrasts, categories = moderators_of(self.result, values, request.likelihood_r)
-        return Moderators(refused + contrasts, categories)
+        return refused + contrasts, categories
 
 
 def _outcome_of(choice: Choice) -> str:

@@ -6,14 +6,13 @@ This opens every study's chapter. It adds no formula: each result comes from its
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 from ...display import Displayed, Shown, figure, show
 from ...errors import InputError
 from ...estimation.effects import ENROLLED_R, Effects, fit_in_words
 from ...estimation.fitting import fit
 from ...estimation.notes import NoteCode, detail_of, has_no_events, in_words
-from ...estimation.rows import EffectRow, effect_rows
+from ...estimation.rows import RESULTS, EffectRow
 from ...messages import Level
 from ...study.row import Design
 from ...study.study import Study
@@ -133,9 +132,9 @@ class Answers(Displayed):
             return Result()
         return Result(row.rr, row.rr_low, row.rr_high)
 
-    @cached_property
+    @property
     def _row(self) -> EffectRow:
-        return effect_rows(self.effects.table)[0]
+        return self.effects.fitted_rows[0]
 
     @property
     def _d(self) -> Result:
@@ -280,11 +279,9 @@ def _doubts_about(row: EffectRow) -> list[str]:
     return doubts
 
 
-def _results(study: Study) -> tuple[object, ...]:
+def _results(study: Study) -> list[object]:
     """What the row says was observed, without the baseline and the design."""
-    experimental = (study.n_exp, study.events_exp, study.mean_exp, study.sd_exp)
-    control = (study.n_con, study.events_con, study.mean_con, study.sd_con)
-    return (study.outcome, study.followup, experimental, control)
+    return list(map(study.columns.get, ["outcome", "followup", *RESULTS]))
 
 
 def _line(analysis: str, result: str, control_risk: float = math.nan) -> dict[str, str]:
@@ -299,15 +296,16 @@ def _what_was_seen(row: Design) -> str:
     outcome = ""
     if row.outcome and not row.higher_is_better:  # turned counts are not of the outcome named
         outcome = f" ({row.outcome})"
+    exp, con = f"{row.n_exp:,.0f} in the experimental arm", f"{row.n_con:,.0f} controls"
     if row.measure == "proportion":
         return (
-            f"In {row.study}, {row.exp} in the experimental arm and {row.con} controls had an "
-            f"event{outcome} within {row.followup}."
+            f"In {row.study}, {row.events_exp:,.0f} of {exp} and {row.events_con:,.0f} of {con} "
+            f"had an event{outcome} within {row.followup}."
         )
     what = f"number of events{outcome} in {row.followup}"
     if row.measure == "score":
         what = f"score{outcome}"
     return (
-        f"In {row.study}, the mean {what} was {row.mean_exp:g} among {row.n_exp:,.0f} in the "
-        f"experimental arm and {row.mean_con:g} among {row.n_con:,.0f} controls."
+        f"In {row.study}, the mean {what} was {row.mean_exp:g} among {exp} and {row.mean_con:g} "
+        f"among {con}."
     )

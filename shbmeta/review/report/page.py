@@ -21,9 +21,10 @@ from ...study.studies import Source, Studies
 from ...version import __version__
 from ..checks import check_moderators
 from ..choosing.choice import Names, Selection
+from ..pooling.pool import PAPERS_R
 from ..reading.read import read
 from ..reading.saving import check_output, write_whole
-from .analyses import ANALYSES, METHODS, PAPERS_R, Request, leads_of
+from .analyses import ANALYSES, METHODS, Request, leads_of
 from .paper import WriteUp, write_up_of
 from .sections import (
     Picture,
@@ -222,11 +223,12 @@ def _save_figures(pictures: Sequence[Picture], folder: Path, suffix: str) -> Non
             f"{folder}: it cannot be made ({error.strerror}). Choose another place."
         ) from None
     for picture in pictures:
-        contents = picture.wide
         if suffix == "pdf":
             from ..plotting.plots import pdf  # here, since matplotlib's figures are slow to load
 
             contents = pdf(picture.plot)
+        else:
+            contents = picture.wide
         write_whole(folder / f"{picture.name}.{suffix}", contents)
 
 

@@ -145,7 +145,8 @@ def _analysis(lead: Finding) -> str:
     done = [check.in_a_paper or check.label for check in lead.checks if check.interval]
     if done:
         text += f" Sensitivity analysis used {listed(done)}."
-    for contrasts in lead.moderators.contrasts:
+    comparisons, _ = lead.moderators
+    for contrasts in comparisons:
         if contrasts.rows:
             text += f" {contrasts.methods}"
     return text
@@ -230,12 +231,12 @@ def about_empty_side(finding: Finding) -> list[str]:
     for comparison in finding.result.choice.comparisons:
         with_intervention += comparison.exp.events
         under_control += comparison.con.events
-    people = counted(with_intervention + under_control, "participant")
-    if under_control == 0:
-        return [f"With the intervention {people} had an event, and under control none did."]
-    if with_intervention == 0:
-        return [f"Under control {people} had an event, and with the intervention none did."]
-    return []
+    if 0 not in (with_intervention, under_control):
+        return []
+    return [
+        f"The events all fell on one side: {with_intervention:,.0f} with the intervention, and "
+        f"{under_control:,.0f} under control."
+    ]
 
 
 def change_per_1000(effect: AbsoluteEffect) -> tuple[str, str]:

@@ -8,6 +8,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import resources
@@ -174,11 +175,9 @@ def _opening(lead: Finding, leads: Sequence[Finding]) -> Section:
             f"control ({effect.source}), {effect.people(1000 * effect.risk)} would with the "
             "intervention."
         )
-    empty = []
-    for entry in lead.left_out(Why.NO_EVENTS):  # a trial that is partly used is named by its row
-        empty.append(entry.label if entry.study in result.studies else entry.study)
+    empty = listed(entry.label for entry in lead.left_out(Why.NO_EVENTS))
     if empty:
-        text.append(f"There were no events in {listed(empty)}, which says nothing about a ratio.")
+        text.append(f"There were no events in {empty}, which says nothing about a ratio.")
 
     # A family's first result lacks its trials of counts or scores, so it names them.
     first, *others = [other for other in leads if other.family == lead.family]
@@ -213,13 +212,16 @@ def _asides(lead: Finding) -> list[str]:
     return asides + about_outcomes(lead.result)
 
 
-def _forest(finding: Finding) -> Picture | None:
+def _forest(finding: Finding, by: str | None = None, name: str = "forest") -> Picture | None:
     """One comparison needs no forest plot, and a page cannot hold very many."""
     result, lines = finding.result, len(finding.result.lines)
     if not 1 < lines <= _MOST_LINES:
         return None
     alt = f"Forest plot of {lines} comparisons. {result.scale.name}: {result.interval}."
-    return Picture(f"{finding.id}-forest", forest_of(result), alt, finding.analysis.caption)
+    caption = finding.analysis.caption
+    if by:
+        caption = f"The same trials, by {by}. Weights are shares of the whole."
+    return Picture(f"{finding.id}-{name}", forest_of(result, by), alt, caption)
 
 
 def _usual_forest(lead: Finding) -> Picture | None:
@@ -249,8 +251,7 @@ def _tests_of(finding: Finding, checks: Sequence[Check]) -> list[Section]:
             style="checks",
         )
         parts.append(section)
-    if finding.moderators.contrasts:
-        parts.append(_moderators(finding))
+    parts += _moderators(finding)
     if len(result.studies) >= _LEAST_TO_COMPARE and len(result.lines) <= _MOST_LINES:
         rows = [(study, str(interval)) for study, interval in without_each(result).items()]
         title, table = "Leaving out one trial at a time", Shown(("Without", heading), tuple(rows))
@@ -258,30 +259,21 @@ def _tests_of(finding: Finding, checks: Sequence[Check]) -> list[Section]:
     return parts
 
 
-def _moderators(finding: Finding) -> Section:
+def _moderators(finding: Finding) -> list[Section]:
     """A table for each comparison that can be made, and a forest plot for each category."""
+    comparisons, categories = finding.moderators
+    if not comparisons:
+        return []
     tables = []
-    for contrasts in finding.moderators.contrasts:
+    for contrasts in comparisons:
         table = Shown(contrasts.headings, tuple(contrasts.rows))
         tables.append(Section(text=list(map(plain, contrasts.remarks)), table=table))
-
     plots: list[Section] = []
-    for name in finding.moderators.categories:
-        if len(finding.result.lines) > _MOST_LINES:
-            break
-        try:
-            plot = forest_of(finding.result, name)
-        except InputError:
-            continue  # the contrasts say why
-        picture = Picture(
-            f"{finding.id}-forest-{len(plots) + 2}",
-            plot,
-            alt=f"Forest plot with a subgroup for each value of {name}.",
-            caption=f"The same trials, by {name}. Weights are shares of the whole.",
-        )
-        plots.append(Section(picture=picture))
+    for column in categories:
+        with suppress(InputError):  # the comparisons say why there is no plot
+            plots.append(Section(picture=_forest(finding, column, f"forest-{len(plots) + 2}")))
     title = f"Does the effect vary with {listed(finding.request.moderators)}?".replace("_", " ")
-    return Section(f"{finding.id}-moderators", title, parts=tables + plots)
+    return [Section(f"{finding.id}-moderators", title, parts=tables + plots)]
 
 
 # The user's table
@@ -431,7 +423,7 @@ def two_stage_section(request: Request, leads: Sequence[Finding], notes: Listing
                 if f"{family}-{analysis.key}" not in leading:
                     parts += _two_stage_result(request, family, analysis)
 
-    fits = [_fits(request, r) for r in sorted({row.r_hyp for row in request.effects.fitted_rows})]
+    fits = [_fits(request, r) for r in sorted(request.fitted_rs)]
     parts.append(Section("effects", "Each trial", parts=fits))
     if notes:
         title = "What this analysis assumes besides"

@@ -13,7 +13,7 @@ from pypdf import PdfReader
 from scipy import stats
 
 import shbmeta
-from shbmeta import InputError, Study
+from shbmeta import InputError, Study, compare
 from shbmeta.report import write_report, write_up
 from shbmeta.review import command as cli
 from tests.page import command, pictures, stated, texts, words
@@ -487,6 +487,11 @@ def test_the_methods_mention_a_step_only_if_it_was_taken(change, phrase):
 def test_the_write_up_refuses_a_bad_option(options, told):
     with pytest.raises(InputError, match=told):
         write_up(pd.DataFrame(HALVED), **options)
+
+
+def test_one_trials_passage_has_commas_in_its_thousands():
+    sentence = compare.answers(shbmeta.trials()["Aseltine 2007"]).sentence
+    assert "61 of 2,039 in the experimental arm and 94 of 2,094 controls" in sentence
 
 
 # Files

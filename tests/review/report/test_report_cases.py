@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import shbmeta
+from shbmeta.report import write_report
 from tests.page import CASES, command, pictures, stated, texts, words
 
 OPENING, CHECKS = "behaviour-recommended-summary", "behaviour-recommended-checks"
@@ -39,8 +40,8 @@ def test_two_trials_that_agree_support_a_benefit(tmp_path):
 @pytest.mark.parametrize(
     "name, sign, events",
     [
-        ("nine_against_none", "harm", "With the intervention 9 participants had an event"),
-        ("none_against_eleven", "benefit", "Under control 11 participants had an event"),
+        ("nine_against_none", "harm", "9 with the intervention, and 0 under control"),
+        ("none_against_eleven", "benefit", "0 with the intervention, and 11 under control"),
     ],
 )
 def test_events_that_all_fall_on_one_side_show_their_sign(tmp_path, name, sign, events):
@@ -159,6 +160,23 @@ def test_the_axis_shows_a_limit_of_every_interval(tmp_path, method, change):
     *drawn, _rule, (left, right) = level
     assert len(drawn) >= 3
     assert all(left < low < right or left < high < right for low, high in drawn)
+
+
+def test_saved_effects_keep_their_warnings_beside_the_result_by_likelihood(tmp_path):
+    table = case("two_trials").assign(design_effect="several")
+    effects = shbmeta.fit(table, replicates=0)
+    effects.save(tmp_path / "effects.csv")
+    saved = shbmeta.read_effects(tmp_path / "effects.csv")
+    write_report(saved, tmp_path / "report.html", method="likelihood")
+    opening = words((tmp_path / "report.html").read_text("utf-8"), "behaviour-enrolled-summary")
+    warnings = shbmeta.pool(saved, "log_rr", method="likelihood").warnings
+    assert warnings and all(warning in opening for warning in warnings)
+
+
+def test_a_column_that_only_the_effects_have_gets_its_subgroups_by_likelihood(tmp_path):
+    table = case("two_trials").assign(followup=["6 months", "1 year"])
+    page = command(tmp_path, table, "--method=likelihood", "--moderators", "input_row")
+    assert "input_row: 2" in texts(pictures(page)[1])
 
 
 def test_the_cases_are_read_without_a_question():
