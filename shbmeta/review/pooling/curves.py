@@ -9,7 +9,6 @@ a trial to a row. See "Few events".
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import starmap
 from typing import Self
 
 import numpy as np
@@ -27,6 +26,7 @@ _TINY = 1e-300  # stands in for 0 where its log is taken
 _NORMAL_POINTS, _NORMAL_WEIGHTS = special.roots_hermitenorm(11)
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 _GOLDEN = (np.sqrt(5) - 1) / 2
+_GOLDEN_STEPS = 26
 
 
 class _ByTrial:
@@ -68,7 +68,7 @@ class Counts(_ByTrial):
 
     def log_rr(self, added: float = 0.0) -> Array:
         """The curve's peak, if each arm had ``added`` more with an event and without one."""
-        events, n = self._arms.swapaxes(0, 1)
+        events, n = self._arms
         with np.errstate(divide="ignore"):
             hazards = -np.log1p(-(events + added) / (n + 2 * added))
         experimental, control = self.log_risk(hazards)
@@ -76,8 +76,8 @@ class Counts(_ByTrial):
 
     @property
     def _arms(self) -> Array:
-        """The events and the size of the experimental arm, and then those of the control arm."""
-        return np.array([[self.events_exp, self.n_exp], [self.events_con, self.n_con]])
+        """The events and then the sizes, each with the experimental arm before the control arm."""
+        return np.array([[self.events_exp, self.events_con], [self.n_exp, self.n_con]])
 
     @property
     def variance(self) -> Array:
@@ -92,63 +92,43 @@ class Counts(_ByTrial):
         The search is over the hazard of the arm that ``log_rr`` makes the riskier, since the other
         arm's risk is then sure to be below 1. See "Few events".
         """
-        riskier, safer = starmap(_Arm, np.where(log_rr > 0, self._arms, self._arms[::-1]))
+        events, n = np.where(log_rr > 0, self._arms, self._arms[:, ::-1])  # the riskier arm first
+        spared, share = n - events, events / n
         gap = np.abs(log_rr) + _TINY
 
-        def log_likelihood(log_hazard: Array) -> Array:
-            hazard = np.exp(log_hazard)
-            safer_hazard = self._shifted(hazard, -gap)
-            return riskier.log_likelihood(hazard) + safer.log_likelihood(safer_hazard)
+        def both_hazards(log_hazard: Array) -> Array:
+            riskier = np.exp(log_hazard)
+            return np.array([riskier, self._shifted(riskier, -gap)])
 
-        low, high = np.log(self._search_range(riskier, safer, gap))
-        log_hazard, height = _golden_peak(log_likelihood, low, high, steps=26)
-        hazard = np.exp(log_hazard)
-        pearson = riskier.pearson(hazard) + safer.pearson(self._shifted(hazard, -gap))
-        return height - (riskier.peak() + safer.peak()), pearson
+        def log_likelihood(log_hazard: Array) -> Array:
+            hazards = both_hazards(log_hazard)
+            return -(events * _flip(hazards) + spared * hazards).sum(axis=0)
+
+        best, height = _golden_peak(log_likelihood, *np.log(self._search_range(share, gap)))
+        peak = special.xlogy(events, share) + special.xlog1py(spared, -share)
+
+        hazards = both_hazards(best)
+        risks = -np.expm1(-hazards)
+        pearson = n * (share - risks) ** 2 / (risks * np.exp(-np.minimum(hazards, 100)))
+        return height - peak.sum(axis=0), pearson.sum(axis=0)
 
     def _shifted(self, hazard: Array, by: Array) -> Array:
         """The hazard in the trial's window that raises the log risk at the horizon ``by`` this."""
         at_horizon = _flip(np.maximum(-self.log_risk(hazard) - by, _TINY))
         return stretched(self.alpha, at_horizon, 1 / self.ratio)
 
-    def _search_range(self, riskier: "_Arm", safer: "_Arm", gap: Array) -> Array:
+    def _search_range(self, share: Array, gap: Array) -> Array:
         """The range that holds the riskier arm's best hazard.
 
-        One end suits that arm's own counts. The other suits the safer arm, whose log risk at the
-        horizon is lower by ``gap``.
+        One end suits that arm's own ``share`` with an event. The other suits the safer arm's, whose
+        log risk at the horizon is lower by ``gap``.
         """
         least = 1e-4 * np.minimum(self.together, 1)
         most = np.maximum(stretched(self.alpha, _CERTAIN, 1 / self.ratio), _CERTAIN)
-        safer_hazard = safer.own_hazard(most)
-        possible = self.log_risk(safer_hazard) + gap < 0  # no risk can be above 1
-        suits_safer = np.where(possible, self._shifted(safer_hazard, gap), most)
-        return np.sort(np.clip([riskier.own_hazard(most), suits_safer], least, most), axis=0)
-
-
-class _Arm:
-    """One arm of each trial, with its binomial likelihood."""
-
-    def __init__(self, events: Array, n: Array) -> None:
-        self.events = events
-        self.spared = n - events
-        self.n = n
-        self.share = events / n
-
-    def own_hazard(self, most: Array) -> Array:
-        """The hazard of the share that had an event, or ``most`` if everyone did."""
-        return np.where(self.share < 1, -np.log1p(-self.share.clip(1e-15, 1 - 1e-15)), most)
-
-    def log_likelihood(self, hazard: Array) -> Array:
-        return -(self.events * _flip(hazard) + self.spared * hazard)
-
-    def peak(self) -> Array:
-        """The log likelihood at the arm's own share."""
-        return special.xlogy(self.events, self.share) + special.xlog1py(self.spared, -self.share)
-
-    def pearson(self, hazard: Array) -> Array:
-        """The arm's part of Pearson's X^2."""
-        risk = -np.expm1(-hazard)
-        return self.n * (self.share - risk) ** 2 / (risk * np.exp(-np.minimum(hazard, 100)))
+        riskier, safer = np.where(share < 1, -np.log1p(-share.clip(1e-15, 1 - 1e-15)), most)
+        possible = self.log_risk(safer) + gap < 0  # no risk can be above 1
+        suits_safer = np.where(possible, self._shifted(safer, gap), most)
+        return np.sort(np.clip([riskier, suits_safer], least, most), axis=0)
 
 
 @dataclass(frozen=True)
@@ -226,33 +206,27 @@ class Curves(_ByTrial):
         _, density = self._index(mean)
         wide = abs(tau) * density[:, 0] > 1.2
         if wide.all():
-            found = self._over_nodes(mean, tau)
-        elif wide.any():
-            found = np.where(wide, self._over_nodes(mean, tau), self._over_normal_points(mean, tau))
-        else:
-            found = self._over_normal_points(mean, tau)
-        found[0] -= _LOG_ROOT_2PI
+            return self._over_nodes(mean, tau)
+        height, slope = self.at(mean + tau * _NORMAL_POINTS)
+        found = _weighted(height + np.log(_NORMAL_WEIGHTS), slope, slope * _NORMAL_POINTS)
+        if wide.any():
+            return np.where(wide, self._over_nodes(mean, tau), found)
         return found
 
     def _over_nodes(self, mean: Array, tau: float) -> Array:
         z = (self.nodes - mean) / tau
-        found = _weighted(self.log_mass - z**2 / 2, z / tau, (z**2 - 1) / tau)
-        found[0] -= np.log(abs(tau))
-        return found
-
-    def _over_normal_points(self, mean: Array, tau: float) -> Array:
-        height, slope = self.at(mean + tau * _NORMAL_POINTS)
-        return _weighted(height + np.log(_NORMAL_WEIGHTS), slope, slope * _NORMAL_POINTS)
+        return _weighted(self.log_mass - z**2 / 2 - np.log(abs(tau)), z / tau, (z**2 - 1) / tau)
 
     def intervals(self) -> Array:
         """Each trial's own 95% limits; one is infinite if an arm has no events."""
-        inside = self.pieces[:, :, 3] > -DROP  # at every node but the last
-        last_inside = inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
-        ends = np.column_stack([inside.argmax(axis=1), last_inside])
-        inner, outer = self.nodes[self.trial, ends], self.nodes[self.trial, ends + [-1, 1]]
-        limits = bisect(lambda x: self.at(x)[0] > -DROP, inner, outer, steps=40)
-        open_ended = inside[:, [0, -1]]
-        return np.where(open_ended, [-np.inf, np.inf], limits)
+
+        def is_inside(x: Array) -> Array:
+            return self.at(x)[0] > -DROP
+
+        highest = self.pieces[:, :, 3].argmax(axis=1, keepdims=True)
+        ends = self.nodes[:, [0, -2]]  # where the first and last pieces start
+        limits = bisect(is_inside, self.nodes[self.trial, highest], ends, steps=48)
+        return np.where(is_inside(ends), np.inf * ends, limits)
 
 
 def _place(x: Values, centre: Array, width: Array, room: Array) -> tuple[Array, Array]:
@@ -269,11 +243,14 @@ def _node(place: Array, centre: Array, width: Array, room: Array) -> Array:
 
 
 def _weighted(log_weights: Array, *values: Array) -> Array:
-    """By trial: the log of the total weight, and the weighted mean of each value."""
+    """By trial: the log of the total weight, and the weighted mean of each value.
+
+    The weights lack the normal density's constant, which is put in here.
+    """
     top = log_weights.max(axis=1)
     weights = np.exp(log_weights - top[:, None])
     total = weights.sum(axis=1)
-    return np.array([top + np.log(total), *(weights * values).sum(axis=2) / total])
+    return np.array([top + np.log(total) - _LOG_ROOT_2PI, *(weights * values).sum(axis=2) / total])
 
 
 @np.errstate(over="ignore", divide="ignore")
@@ -327,18 +304,15 @@ def bisect(is_short: Callable[[Array], Array], start: Values, end: Values, steps
     return np.asarray(start)
 
 
-def _golden_peak(
-    height: Callable[[Array], Array], low: Array, high: Array, steps: int
-) -> tuple[Array, Array]:
-    """Where a function with one peak between ``low`` and ``high`` is highest, and its height.
+def _golden_peak(height: Callable[[Array], Array], far: Array, near: Array) -> tuple[Array, Array]:
+    """Where a function with one peak between two ends is highest, and its height.
 
-    This is the search by golden sections. The best point so far lies between two ends, and closer
-    to the ``near`` one. Each step tries its mirror image, and the worse of the two becomes an end.
+    This is the search by golden sections. The best point so far is closer to the ``near`` end.
+    Each step tries its mirror image, and the worse of the two becomes an end.
     """
-    far, near = low, high
     best = far + _GOLDEN * (near - far)
     top = height(best)
-    for _ in range(steps):
+    for _ in range(_GOLDEN_STEPS):
         mirror = near + far - best
         value = height(mirror)
         better = value > top

@@ -4,6 +4,7 @@
 ``_Model``, and follows a ``_Profile`` down from them to each coefficient's limits.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -50,11 +51,11 @@ class Likelihood:
         table = pd.DataFrame(rows, pd.Index(names, name="term"))
 
         moderator_statistic = moderator_p = prediction = None
-        if len(names) > 1:
-            # The likelihood-ratio statistic for all the moderators together
+        slopes = len(names) - 1
+        if slopes:  # the likelihood-ratio test of all the moderators together
             gain = best.height - fitted.peaks(self.x[:, :1])[0].height
-            moderator_statistic = max(2 * gain, 0) / fitted.bartlett(len(names) - 1)
-            moderator_p = float(special.chdtrc(len(names) - 1, moderator_statistic))
+            moderator_statistic = max(2 * gain, 0) / fitted.bartlett(slopes)
+            moderator_p = float(special.chdtrc(slopes, moderator_statistic))
         elif fitted.random and np.isfinite(rows[0]["estimate"]):
             prediction = _prediction(rows[0], best.tau, df)
 
@@ -64,7 +65,10 @@ class Likelihood:
         if np.isinf(table[["ci_low", "ci_high"]]).any(axis=None):
             notes.append("An interval is open-ended, because arms with no events set no limit.")
 
-        spread = heterogeneity(self._pearson(best) if df else 0.0, df)
+        # Pearson's X^2 about the fit with fixed effects stands in for Cochran's Q.
+        fixed = best if best.tau == 0 else _Model(self, random=False).peaks(self.x)[0]
+        _, pearson = self.counts.profile(np.clip(fixed.means, -REACH, REACH)[:, None])
+        spread = heterogeneity(pearson.sum(), df)
         return Regression(
             _table=table,
             model=model,
@@ -79,13 +83,6 @@ class Likelihood:
             prediction=prediction,
             notes=tuple(notes),
         )
-
-    def _pearson(self, best: "_Peak") -> float:
-        """Pearson's X^2 about the fit with fixed effects, which stands in for Cochran's Q."""
-        if best.tau > 0:
-            best = _Model(self, random=False).peaks(self.x)[0]
-        _, pearson = self.counts.profile(np.clip(best.means, -REACH, REACH)[:, None])
-        return float(pearson.sum())
 
 
 def _prediction(mean: dict[str, float], tau: float, df: int) -> tuple[float, float]:
@@ -134,16 +131,22 @@ class _Model(NamedTuple):
             height, by_mean, by_tau = self.data.curves.averaged(moved, tau_unit * point[0])
             return -height.sum(), -np.append(tau_unit * by_tau.sum(), by_mean @ directions)
 
-        start = np.append(start_tau / tau_unit, np.zeros(directions.shape[1]))
-        if start_tau == 0 and directions.size == 0:
-            depth, _ = depth_and_slopes(start)
-            return _Peak(-depth, means, 0.0)
+        free_count = directions.shape[1]
+        start = np.append(start_tau / tau_unit, np.zeros(free_count))
+        if start_tau == 0 and free_count == 0:
+            return _Peak(-depth_and_slopes(start)[0], means, 0.0)
         tau_bounds = (-MAX_TAU / tau_unit, MAX_TAU / tau_unit)
-        bounds = [tau_bounds] + [(None, None)] * directions.shape[1]
+        bounds = [tau_bounds] + [(None, None)] * free_count
         point, depth, _ = optimize.fmin_l_bfgs_b(
             depth_and_slopes, start, bounds=bounds, factr=1e5, pgtol=1e-5
         )
         return _Peak(-depth, means + directions @ point[1:], abs(tau_unit * point[0]))
+
+    def climbs(self, means: Array, free: Array, start_tau: float) -> Iterator[_Peak]:
+        """The peak at a tau of 0 and, under random effects, the one reached from ``start_tau``."""
+        yield self.climb(means, free, 0.0)
+        if self.random:
+            yield self.climb(means, free, start_tau)
 
     def peaks(self, free: Array) -> list[_Peak]:
         """The distinct peaks, highest first.
@@ -158,9 +161,7 @@ class _Model(NamedTuple):
         at_best_of_scan = np.full_like(centres, scan[heights.sum(axis=0).argmax()])
         at_median = np.full_like(centres, np.median(centres))
 
-        found = [self.climb(at_best_of_scan, free, 0.0), self.climb(at_median, free, 0.0)]
-        if self.random:
-            found.append(self.climb(at_median, free, _START_TAU))
+        found = [self.climb(at_best_of_scan, free, 0.0), *self.climbs(at_median, free, _START_TAU)]
         found.sort(key=_Peak.merit, reverse=True)
         distinct = found[:1]
         for higher, lower in pairwise(found):
@@ -201,9 +202,7 @@ class _Profile:
     def fall(self, peak: _Peak, move: float) -> float:
         """How far the log likelihood is below its best, after this move away from a peak."""
         means = peak.means + move * self.along
-        found = [self.model.climb(means, self.others, start_tau=0.0)]
-        if self.model.random:  # there may be a higher peak, with tau away from 0
-            found.append(self.model.climb(means, self.others, max(peak.tau, _START_TAU)))
+        found = self.model.climbs(means, self.others, max(peak.tau, _START_TAU))
         highest = max(found, key=_Peak.merit)
         return max(self.peaks[0].height - highest.height, 0) / self.model.bartlett(1)
 

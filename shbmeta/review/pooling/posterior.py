@@ -93,76 +93,56 @@ def analyse(
     control arm. Give only trials with an event, since the curve of any other is flat. ``years``
     has their windows, and ``horizon`` is in years too.
     """
-    converted = []
+    all_counts, surfaces = [], []
     for conversion in conversions:
         power = conversion.power
         counts = Counts.of(table, years**power, design_effect, conversion.r, horizon**power)
-        curves = Curves.of(counts)
-        surface = _surface_for(curves, tau_scale if len(table) > 1 else 0.0)
-        converted.append(_Converted(counts, curves, surface))
-    return Analysis(tuple(converted), tau_scale)
+        all_counts.append(counts)
+        surfaces.append(_surface_for(Curves.of(counts), tau_scale if len(table) > 1 else 0.0))
+    return Analysis(all_counts, surfaces, tau_scale, kept=np.arange(len(table)))
 
 
 @dataclass(frozen=True)
 class Analysis:
     """Trials with their integrated curves, from which any part of them is pooled quickly."""
 
-    converted: tuple["_Converted", ...]
+    counts: list[Counts]  # of all the trials, under each conversion
+    surfaces: list["_Surface"]  # likewise
     tau_scale: float
+    kept: Array  # the places of the trials that are pooled
 
-    def __len__(self) -> int:
-        return len(self.converted[0].curves.nodes)
-
-    def take(self, kept: Array) -> "Analysis":
+    def take(self, rows: Array | list) -> "Analysis":
         """These trials alone."""
-        return Analysis(tuple(one.take(kept) for one in self.converted), self.tau_scale)
+        return replace(self, kept=self.kept[rows])
 
-    def pooled(self, *, tau_scale: float | None = None, left_out: Array | None = None) -> "Average":
-        """The result, perhaps at another scale, or with some trials ``left_out`` (a mask).
+    def pooled(self, tau_scale: float | None = None) -> "Average":
+        """The result, perhaps at another scale. One trial says nothing of tau, which is then 0."""
+        if len(self.kept) == 1:
+            return self.at_scale(0.0)
+        return self.at_scale(self.tau_scale if tau_scale is None else tau_scale)
 
-        One trial says nothing about tau, which is then 0.
-        """
-        if left_out is None:
-            left_out = np.full(len(self), False)
-        if tau_scale is None:
-            tau_scale = self.tau_scale
-        if np.count_nonzero(~left_out) == 1:
-            tau_scale = 0.0
-        return self._average(tau_scale, left_out)
-
-    def as_subgroup(self) -> "Average":
-        """As :meth:`pooled`, but tau keeps its prior for one trial, which stands for others."""
-        return self._average(self.tau_scale, np.full(len(self), False))
-
-    def _average(self, tau_scale: float, left_out: Array) -> "Average":
-        """Each conversion's integrals are reused, if their grid serves."""
-        parts = []
-        for one in self.converted:
-            total = one.surface.total - one.surface.by_trial[left_out].sum(axis=0)
-            surface = replace(one.surface, total=total)
-            if not surface.reaches(tau_scale) or surface.finer_axes(tau_scale) != surface.axes:
-                surface = _surface_for(one.curves.take(~left_out), tau_scale)
-            parts.append(surface.posterior(tau_scale))
-        return Average(tuple(parts))
+    def at_scale(self, tau_scale: float) -> "Average":
+        """The result at this scale of the prior on tau, however few the trials."""
+        return Average([one.of(self.kept, tau_scale).posterior(tau_scale) for one in self.surfaces])
 
     def variances(self) -> Array:
         """The variance of each trial's log relative risk, if there were no effect."""
-        return np.mean([one.counts.variance[:, 0] for one in self.converted], axis=0)
+        return np.mean([one.variance[self.kept, 0] for one in self.counts], axis=0)
 
     def highest_risks(self) -> Array:
         """Each trial's risk at the horizon, both arms together, by the highest conversion."""
-        return np.max([1 - one.curves.room[:, 0] for one in self.converted], axis=0)
+        return 1 - np.min([one.curves.room[self.kept, 0] for one in self.surfaces], axis=0)
 
 
 @dataclass(frozen=True)
 class Average:
     """The conversions' posteriors, with equal weights."""
 
-    parts: tuple["Posterior", ...]
+    parts: list["Posterior"]
 
     def interval(self) -> Array:
         """The median of beta, and its central 95%."""
-        cell_ends = np.sort(np.concatenate([p.betas + p.beta_lengths / 2 for p in self.parts]))
+        cell_ends = np.sort(np.concatenate([part.cell_ends for part in self.parts]))
         below = np.mean([part.beta_below(cell_ends) for part in self.parts], axis=0)
         return np.interp(_MEDIAN_AND_LIMITS, below, cell_ends)
 
@@ -174,7 +154,7 @@ class Average:
                 yield part.new_trial_below(x)
 
         reach = BETA_REACH + 3 * max(part.taus[-1] for part in self.parts)
-        return _quantiles(below, _MEDIAN_AND_LIMITS[1:], reach, xtol=1e-9)
+        return _quantiles(below, _MEDIAN_AND_LIMITS[1:], reach)
 
     def tau(self) -> float:
         """The posterior mean of tau."""
@@ -190,18 +170,18 @@ class Average:
             for own, theirs in zip(self.parts, other.parts, strict=True):
                 yield theirs.mass.sum(axis=0) @ own.beta_below(theirs.betas + x)
 
-        return _quantiles(below, _MEDIAN_AND_LIMITS, 2 * BETA_REACH, xtol=2e-12)
+        return _quantiles(below, _MEDIAN_AND_LIMITS, 2 * BETA_REACH)
 
 
 def _quantiles(
-    below: Callable[[float], Iterable[float]], shares: Sequence[float], reach: float, xtol: float
+    below: Callable[[float], Iterable[float]], shares: Sequence[float], reach: float
 ) -> Array:
     """Where the mean of the conversions' distribution functions reaches each share."""
 
     def excess(x: float, share: float) -> float:
         return fmean(below(x)) - share
 
-    return np.array([optimize.brentq(excess, -reach, reach, (share,), xtol) for share in shares])
+    return np.array([optimize.brentq(excess, -reach, reach, share) for share in shares])
 
 
 @dataclass(frozen=True)
@@ -213,10 +193,14 @@ class Posterior:
     taus: Array
     mass: Array
 
+    @property
+    def cell_ends(self) -> Array:
+        """The upper end of each cell of beta."""
+        return self.betas + self.beta_lengths / 2
+
     def beta_below(self, x: Array | float) -> Array:
         """The probability that beta is below ``x``."""
-        cell_ends = self.betas + self.beta_lengths / 2
-        return np.interp(x, cell_ends, self.mass.sum(axis=0).cumsum())
+        return np.interp(x, self.cell_ends, self.mass.sum(axis=0).cumsum())
 
     def new_trial_below(self, x: float) -> float:
         """The probability that a new trial's true log relative risk is below ``x``."""
@@ -227,41 +211,30 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class _Converted:
-    """All the trials under one conversion."""
-
-    counts: Counts
-    curves: Curves
-    surface: "_Surface"
-
-    def take(self, kept: Array) -> "_Converted":
-        by_trial = self.surface.by_trial[kept]
-        surface = replace(self.surface, by_trial=by_trial, total=by_trial.sum(axis=0))
-        return _Converted(self.counts.take(kept), self.curves.take(kept), surface)
-
-
-@dataclass(frozen=True)
 class Axis:
-    """Cells from ``low`` to ``high``, each about ``step`` long in asinh((x - centre) / width).
+    """Cells between two ``ends``, each about ``step`` long in asinh((x - centre) / width).
 
     They are even within ``width`` of the centre, and grow steadily beyond it. So a few dozen
     cells can hold both a narrow peak and a long tail.
     """
 
-    low: float
-    high: float
+    ends: tuple[float, float]
     centre: float
     width: float
     step: float
 
     def cells(self, parts: int = 1) -> tuple[Array, Array]:
         """The middle and the length of each cell, or of each of its ``parts``."""
-        first = np.arcsinh((self.low - self.centre) / self.width)
-        last = np.arcsinh((self.high - self.centre) / self.width)
+        first, last = np.arcsinh(np.subtract(self.ends, self.centre) / self.width)
         count = parts * int(np.ceil((last - first) / self.step))
         step = (last - first) / count
         places = first + step * (np.arange(count) + 0.5)
         return self.centre + self.width * np.sinh(places), self.width * np.cosh(places) * step
+
+    def log_prior(self, sd: float) -> Array:
+        """The log of each cell's probability under a normal law about 0, but for a constant."""
+        middles, lengths = self.cells()
+        return np.log(lengths) - (middles / sd) ** 2 / 2
 
     def fine_enough(self, mass: Array, most: float) -> "Axis":
         """This axis, but with finer cells around any that has more than ``most`` of the mass."""
@@ -276,24 +249,29 @@ class Axis:
 
 @dataclass(frozen=True)
 class _Surface:
-    """Trials' log likelihoods on a grid. With no ``tau_axis``, tau is 0."""
+    """Trials' log likelihoods on a grid, under one conversion. With no ``tau_axis``, tau is 0."""
 
+    curves: Curves
     beta_axis: Axis
     tau_axis: Axis | None
     by_trial: Array  # by trial, tau and beta
-    total: Array  # the sum over the trials that count
 
-    @property
-    def axes(self) -> tuple[Axis, Axis | None]:
-        return self.beta_axis, self.tau_axis
+    def of(self, kept: Array, tau_scale: float) -> "_Surface":
+        """The surface of these trials alone. Their integrals are reused, if the grid serves."""
+        reused = replace(self, by_trial=self.by_trial[kept])
+        if self.tau_axis is None:
+            reaches = tau_scale == 0
+        else:
+            reaches = 0 < _TAU_REACH * tau_scale <= max(self.tau_axis.ends)
+        if reaches and reused.finer_axes(tau_scale) == (self.beta_axis, self.tau_axis):
+            return reused
+        return _surface_for(self.curves.take(kept), tau_scale)
 
     def log_mass(self, tau_scale: float) -> Array:
         """The log of likelihood times priors times each cell's size, less its greatest value."""
-        betas, beta_lengths = self.beta_axis.cells()
-        found = self.total - (betas / BETA_SD) ** 2 / 2 + np.log(beta_lengths)
-        if self.tau_axis is not None:
-            taus, tau_lengths = self.tau_axis.cells()
-            found = found + (np.log(tau_lengths) - (taus / tau_scale) ** 2 / 2)[:, None]
+        found = self.by_trial.sum(axis=0) + self.beta_axis.log_prior(BETA_SD)
+        if self.tau_axis:
+            found += self.tau_axis.log_prior(tau_scale)[:, None]
         return found - found.max()
 
     def finer_axes(self, tau_scale: float) -> tuple[Axis, Axis | None]:
@@ -302,12 +280,6 @@ class _Surface:
         beta_axis = self.beta_axis.fine_enough(mass.sum(axis=0), _MOST_IN_BETA_CELL)
         tau_axis = self.tau_axis and self.tau_axis.fine_enough(mass.sum(axis=1), _MOST_IN_TAU_CELL)
         return beta_axis, tau_axis
-
-    def reaches(self, tau_scale: float) -> bool:
-        """Whether the grid has every tau that this scale of its prior could need."""
-        if self.tau_axis is None:
-            return tau_scale == 0
-        return 0 < _TAU_REACH * tau_scale <= self.tau_axis.high
 
     def posterior(self, tau_scale: float) -> Posterior:
         """The posterior, with a spline filling in its log between the cells of beta."""
@@ -329,21 +301,22 @@ def _surface_for(curves: Curves, tau_scale: float) -> _Surface:
     centres, precisions = curves.centre[:, 0], curves.width[:, 0] ** -2
     centre = np.average(centres, weights=precisions)
     width = 1.5 * precisions.sum() ** -0.5
-    beta_axis = Axis(-BETA_REACH, BETA_REACH, centre, width, _STEP)
+    beta_axis = Axis((-BETA_REACH, BETA_REACH), centre, width, _STEP)
     tau_axis = None
     if tau_scale > 0:
         highest = _TAU_REACH * max(tau_scale, WIDER_TAU_SCALE) + np.ptp(centres)
-        tau_axis = Axis(0.0, highest, 0.0, min(width, tau_scale), _STEP)
+        tau_axis = Axis((0.0, highest), 0.0, min(width, tau_scale), _STEP)
 
     rule = _integrate_roughly if len(centres) > _MANY_TRIALS else _integrate
     for _ in range(_REFINEMENTS):
         by_trial = rule(curves, beta_axis.cells()[0], _taus(tau_axis))
-        surface = _Surface(beta_axis, tau_axis, by_trial, by_trial.sum(axis=0))
-        beta_axis, tau_axis = surface.finer_axes(tau_scale)
-        if (beta_axis, tau_axis) == surface.axes:  # the grid is fine enough
+        surface = _Surface(curves, beta_axis, tau_axis, by_trial)
+        finer = surface.finer_axes(tau_scale)
+        if finer == (beta_axis, tau_axis):  # the grid is fine enough
             if rule is _integrate:
                 return surface
             rule = _integrate
+        beta_axis, tau_axis = finer
     raise ArithmeticError("No grid was fine enough for the posterior of the relative risk.")
 
 

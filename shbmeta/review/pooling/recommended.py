@@ -210,7 +210,7 @@ class RelativeRisk(Ratio):
 
     @cached_property
     def for_new_trial(self) -> Interval | None:
-        if len(self._analysis) == 1:
+        if len(self.choice.comparisons) == 1:
             return None
         return Interval(self.scale, self.pooled.estimate, *self._pooled.prediction())
 
@@ -223,8 +223,8 @@ class RelativeRisk(Ratio):
         use.
         """
         own = []
-        for place in range(len(self._analysis)):
-            own.append(self._analysis.take(np.array([place])).pooled().interval())
+        for place in range(len(self.choice.comparisons)):
+            own.append(self._analysis.take([place]).pooled().interval())
         lines = lines_of(self.choice.comparisons)
         lines[["estimate", "ci_low", "ci_high"]] = own
         variances = self._analysis.variances()
@@ -250,7 +250,7 @@ class RelativeRisk(Ratio):
 
     @property
     def spread(self) -> str:
-        if len(self._analysis) == 1:
+        if len(self.choice.comparisons) == 1:
             return ""
         return f"The SD of the trials' true log relative risks, τ, is about {self.tau:.2f}."
 
@@ -313,7 +313,7 @@ class RelativeRisk(Ratio):
             "Given the model and its priors, there is a 95% probability that the true ratio lies "
             "within the credible interval."
         ]
-        if 1 < len(self._analysis) <= FEW_TRIALS and self.tau_scale > 0:
+        if 1 < len(self.choice.comparisons) <= FEW_TRIALS and self.tau_scale > 0:
             found.append(
                 "With so few trials, the spread between their true effects rests mostly on the "
                 "prior. If they truly differ a great deal, the interval is too narrow."
@@ -522,12 +522,12 @@ class RelativeRisk(Ratio):
         if None in kept:
             analysis = _analysed(choice, self.horizon, self.tau_scale, self._convert)
         else:
-            analysis = self._analysis.take(np.array(kept))
+            analysis = self._analysis.take(kept)
         return replace(self, choice=choice, _all_comparisons=tuple(comparisons), _analysis=analysis)
 
     def without(self, study: str) -> Interval:
-        left_out = np.array([one.study == study for one in self.choice.comparisons])
-        return _interval_of(self._analysis.pooled(left_out=left_out))
+        is_kept = [one.study != study for one in self.choice.comparisons]
+        return _interval_of(self._analysis.take(is_kept).pooled())
 
     def variants(self) -> list[Check]:
         if self.is_converted:
@@ -541,14 +541,14 @@ class RelativeRisk(Ratio):
         checks = [Check(label, _interval_of(other), code=code)]
         averaged = self._pooled if self._convert else other
         for ordinal, way, part in zip(_ORDINALS, CONVERSIONS, averaged.parts, strict=True):
-            label, alone = f"the {ordinal} conversion", _interval_of(Average((part,)))
+            label, alone = f"the {ordinal} conversion", _interval_of(Average([part]))
             checks.append(Check(label, alone, way.name, "each conversion alone", way.code))
         return checks
 
     def _other_models(self) -> list[Check]:
         """With another prior on the spread between trials, and last by Mantel-Haenszel."""
         checks = []
-        if len(self._analysis) > 1:
+        if len(self.choice.comparisons) > 1:
             scale = TAU_SCALE if self.tau_scale == WIDER_TAU_SCALE else WIDER_TAU_SCALE
             rescaled = _interval_of(self._analysis.pooled(tau_scale=scale))
             remark = "on the spread between trials"
@@ -622,7 +622,8 @@ def _contrast(level: str, reference: str, results: Mapping[str, RelativeRisk]) -
     empty = _side_without_events(own.choice.comparisons + other.choice.comparisons)
     if empty:
         return Contrast(level, reference, why_not=f"no {empty} arm has an event")
-    difference = own._analysis.as_subgroup().difference_from(other._analysis.as_subgroup())
+    scale = own.tau_scale  # kept even for a subgroup of one trial, which stands for others
+    difference = own._analysis.at_scale(scale).difference_from(other._analysis.at_scale(scale))
     return Contrast(level, reference, *np.exp(difference).tolist())
 
 

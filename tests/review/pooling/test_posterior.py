@@ -119,7 +119,7 @@ def test_leaving_out_the_trial_that_set_the_grid_gives_the_result_of_the_rest():
     for place in (0, 8, 9):
         left_out = np.arange(len(table)) == place
         afresh = analysed(table[~left_out], years=0.5).pooled().interval()
-        found = analysis.pooled(left_out=left_out).interval()
+        found = analysis.take(~left_out).pooled().interval()
         assert found == pytest.approx(afresh, abs=0.005 * (afresh[2] - afresh[1]))
 
 
