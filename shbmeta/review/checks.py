@@ -6,7 +6,8 @@ Each check is written once, on ``Result``. See "Pooling the trials".
 import difflib
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,9 @@ from scipy import sparse, special
 
 from ..display import p_value
 from ..errors import InputError, shown
-from ..estimation.regression import Independent
+from ..estimation.regression import regress
 from ..messages import counted, listed
 from ..study.names import tidy
-from .choosing.choice import Choice
 from .choosing.entries import Comparison, rows_of, share_out
 from .intervals import Check, Interval
 from .result import Contrasts, Egger, Result
@@ -99,18 +99,15 @@ def eggers_test(
     The residual variance is estimated, as Egger did, and not taken to be 1.
     """
     se = np.sqrt(covariance.diagonal())
-    x = np.column_stack([np.ones(len(se)), *moderators, se])
-    data = Independent.of(np.array(estimates), x, covariance)
-    df = len(x) - x.shape[1]
-    if df < 1 or not data.identified:
+    try:
+        fit = regress(estimates, covariance, np.column_stack([*moderators, se]))
+    except InputError:  # the SEs are all alike, or follow from the moderators
         return None
-
-    beta, beta_covariance, residuals, _ = data.least_squares()
-    sum_of_squares = residuals @ residuals
-    if sum_of_squares < 1e-20:
+    if fit.q < 1e-20:  # no residuals are left
         return None
-    t = float(beta[-1] / np.sqrt(beta_covariance[-1, -1] * sum_of_squares / df))
-    return Egger(float(beta[-1]), t, df, p=float(2 * special.stdtr(df, -abs(t))))
+    slope = fit.table.iloc[-1]
+    t = float(slope["estimate"] / slope["se"] / np.sqrt(fit.q / fit.q_df))
+    return Egger(float(slope["estimate"]), t, fit.q_df, float(2 * special.stdtr(fit.q_df, -abs(t))))
 
 
 # Subgroups.
@@ -130,7 +127,6 @@ class Group:
 class Subgroups:
     """Each subgroup, with sentences on how they compare."""
 
-    column: str
     groups: list[Group]
     notes: list[str]
 
@@ -145,17 +141,15 @@ def subgroups(result: Result, column: str) -> Subgroups:
 
     groups, subtotals = [], []
     for level, comparisons in parts.items():
-        name, own_lines = level or "not given", lines[lines["position"].map(levels) == level]
-        try:
+        group = Group(level or "not given", lines[lines["position"].map(levels) == level])
+        with suppress(InputError):  # it may lack events, which Mantel-Haenszel needs in each arm
             own = result.over(comparisons)
-        except InputError:  # it lacks events, which Mantel-Haenszel needs in each arm
-            if len(own_lines):
-                groups.append(Group(name, own_lines))
-            continue
-        groups.append(Group(name, own_lines, own.pooled, own.subtotal))
-        if level and own.pooled:
-            subtotals.append(own.pooled)
-    return Subgroups(column, groups, notes + result.test_between(subtotals, levels))
+            group = replace(group, pooled=own.pooled, label=own.subtotal)
+        if len(group.lines):
+            groups.append(group)
+        if level and group.pooled:
+            subtotals.append(group.pooled)
+    return Subgroups(groups, notes + result.test_between(subtotals, levels))
 
 
 def split(
@@ -202,8 +196,9 @@ def moderators_of(
     result: Result, values: pd.DataFrame, r: float
 ) -> tuple[list[Contrasts], list[str]]:
     """How the result varies with the moderators, and which of them divide it into subgroups."""
+    values = by_position(values).loc[[row.position for row in result.choice.rows]]
     categories = []
-    for name, column in _of_rows_used(result.choice, values).items():
+    for name, column in values.items():
         most = 2 if is_numeric(column) else _MOST_SUBGROUPS
         if 1 < column.nunique() <= most:
             categories.append(str(name))
@@ -214,19 +209,19 @@ def moderators_of(
 
 
 def regression_on(result: Result, values: pd.DataFrame, r: float) -> Contrasts:
-    """A meta-regression on all the moderators together. ``r`` is as in ``Result.regressed_on``."""
-    values = _of_rows_used(result.choice, values)
+    """A meta-regression on all the moderators of the rows used. See ``Result.regressed_on``."""
     try:
         fit = result.regressed_on(values, r)
     except InputError as error:
         return Contrasts.refused(error)
 
-    words = _terms_in_words(values.dropna(), fit.table.index)
+    complete = values.dropna()
+    words = _terms_in_words(complete, fit.table.index)
     rows = []
     for term, row in fit.table.iloc[1:].iterrows():
         if term not in fit._incomparable:
-            p = p_value(row["p"]).removeprefix("= ")
-            rows.append((words[term], Interval.of_row(result.scale, row).in_detail, p))
+            slope = replace(Interval.of_row(result.scale, row), decimals=3)  # it may be small
+            rows.append((words[term], str(slope), p_value(row["p"]).removeprefix("= ")))
     remarks = [warning for warning in fit.summary().warnings if warning not in result.warnings]
     if not rows:
         return Contrasts(remarks)
@@ -236,20 +231,15 @@ def regression_on(result: Result, values: pd.DataFrame, r: float) -> Contrasts:
         how = f"by likelihood with random effects and one conversion, at r = {r:g}"
     if len(rows) > 1 and not fit._incomparable:
         remarks.append(f"For all the terms together, p {p_value(fit.p_moderators or 0)}.")
-    blank = lacking_a_moderator(values)
-    labels = [row.label for row in result.choice.rows if row.position in blank]
-    if labels:
-        remarks.append(f"Left out, with no value of a moderator: {'; '.join(labels)}.")
+    blank = "; ".join(row.label for row in result.choice.rows if row.position not in complete.index)
+    if blank:
+        remarks.append(f"Left out, with no value of a moderator: {blank}.")
     return Contrasts(
         [f"This is a meta-regression, {how}.", *remarks, NOT_CAUSAL],
         ("Comparison", f"{result.scale.contrast} (95% interval)", "p"),
         rows,
         f"We ran a meta-regression on {listed(values)}, {how}.",
     )
-
-
-def _of_rows_used(choice: Choice, values: pd.DataFrame) -> pd.DataFrame:
-    return by_position(values).loc[[row.position for row in choice.rows]]
 
 
 def _terms_in_words(values: pd.DataFrame, terms: pd.Index) -> dict[object, str]:

@@ -83,13 +83,6 @@ def as_printed(scale: Scale, value: float, decimals: int = 2) -> str:
     return f"{rounded:.{decimals}f}"
 
 
-def _printed_limit(scale: Scale, value: float) -> str:
-    """The limit of an interval. Close to no effect, a third decimal shows how close."""
-    if abs(value) < _CLOSE:
-        return as_printed(scale, value, decimals=3).removesuffix("0")
-    return as_printed(scale, value)
-
-
 @dataclass(frozen=True)
 class Interval:
     """An estimate and its 95% limits, on the scale pooled."""
@@ -98,13 +91,12 @@ class Interval:
     estimate: float
     low: float
     high: float
+    decimals: int = 2  # with which it is printed
 
     @classmethod
-    def of_ratios(
-        cls, estimate: float, low: float, high: float, scale: Scale = RELATIVE_RISK
-    ) -> "Interval":
-        """From three ratios."""
-        return cls(scale, logarithm(estimate), logarithm(low), logarithm(high))
+    def of_ratios(cls, estimate: float, low: float, high: float) -> "Interval":
+        """From a relative risk and its limits."""
+        return cls(RELATIVE_RISK, logarithm(estimate), logarithm(low), logarithm(high))
 
     @classmethod
     def of_row(cls, scale: Scale, row: pd.Series | Mapping) -> "Interval":
@@ -112,29 +104,30 @@ class Interval:
         return cls(scale, float(row["estimate"]), float(row["ci_low"]), float(row["ci_high"]))
 
     @property
-    def ratios(self) -> tuple[float, float, float]:
+    def ratios(self) -> list[float]:
         """The estimate and limits of a ratio, and not of its log."""
-        estimate, low, high = np.exp([self.estimate, self.low, self.high]).tolist()
-        return estimate, low, high
+        return np.exp([self.estimate, self.low, self.high]).tolist()
+
+    @property
+    def excludes_no_effect(self) -> bool:
+        """Whether both limits are on one side of no effect."""
+        return self.low > 0 or self.high < 0
 
     @property
     def point(self) -> str:
         """The estimate alone, such as ``0.79``."""
-        return as_printed(self.scale, self.estimate)
+        return as_printed(self.scale, self.estimate, self.decimals)
 
     @property
     def limits(self) -> str:
         """The limits alone, such as ``0.59 to 1.05``."""
-        return f"{_printed_limit(self.scale, self.low)} to {_printed_limit(self.scale, self.high)}"
+        return f"{self._limit(self.low)} to {self._limit(self.high)}"
 
-    @property
-    def in_detail(self) -> str:
-        """The estimate and limits with one more decimal, for a slope, which may be small."""
-        estimate, low, high = (
-            as_printed(self.scale, value, decimals=3)
-            for value in (self.estimate, self.low, self.high)
-        )
-        return f"{estimate} ({low} to {high})"
+    def _limit(self, value: float) -> str:
+        """Close to no effect, a third decimal shows how close."""
+        if abs(value) < _CLOSE and self.decimals == 2:
+            return as_printed(self.scale, value, decimals=3).removesuffix("0")
+        return as_printed(self.scale, value, self.decimals)
 
     def __str__(self) -> str:
         return f"{self.point} ({self.limits})"
@@ -203,9 +196,9 @@ def _size(scale: Scale, value: float) -> str:
     if value < math.log(_SMALLEST_RATIO):
         return "close to zero"
     if value < 0:
-        return f"{-100 * math.expm1(value):.0f}% lower"
+        return f"{-math.expm1(value):.0%} lower"
     if value < math.log(2):
-        return f"{100 * math.expm1(value):.0f}% higher"
+        return f"{math.expm1(value):.0%} higher"
     if value < math.log(100):
         return f"{figure(math.exp(value), 2)} times as high"
     return "over 100 times as high"
@@ -226,7 +219,7 @@ def supported_range(interval: Interval) -> str:
     if side != _side(scale, worst):
         return f"The data support anything from {_effect(scale, best)} to {_effect(scale, worst)}."
     least, most = sorted([best, worst], key=abs)
-    if abs(most) < _NEGLIGIBLE:
+    if side == _NEITHER:
         return "The data support almost no difference between the arms."
     return (
         f"The data support {side}, with {scale.subject} anywhere from "
@@ -234,35 +227,28 @@ def supported_range(interval: Interval) -> str:
     )
 
 
-def _includes_no_effect(interval: Interval) -> bool:
-    """Whether no effect lies within the limits."""
-    return not (interval.low > 0 or interval.high < 0)
-
-
 def survival(main: Interval, checks: Sequence[Check]) -> list[str]:
     """Sentences on which conclusions survive the other analyses, and which do not."""
-    estimates, differing = [main.estimate], []
+    estimates, differing = [], []
     for check in checks:
         if check.interval:
             estimates.append(check.interval.estimate)
-            if _includes_no_effect(check.interval) != _includes_no_effect(main):
+            if check.interval.excludes_no_effect != main.excludes_no_effect:
                 differing.append(check.label)
-    if len(estimates) == 1:
+    if not estimates:
         return []
 
-    sentences = [_about_estimates(main.scale, estimates)]
+    if main.excludes_no_effect:
+        claim, verdict = "stops short of", "Every interval stops short of no effect."
+    else:
+        claim, verdict = "includes", "None of these analyses settles whether there is an effect."
     if differing:
-        claim = "includes" if _includes_no_effect(main) else "stops short of"
-        sentences.append(
+        verdict = (
             f"The main interval {claim} no effect, but that does not survive "
             f"with {listed(differing, _MOST_NAMED, 'or')}. So no conclusion should rest on whether "
             "no effect lies within it."
         )
-    elif _includes_no_effect(main):
-        sentences.append("None of these analyses settles whether there is an effect.")
-    else:
-        sentences.append("Every interval stops short of no effect.")
-    return sentences
+    return [_about_estimates(main.scale, [main.estimate, *estimates]), verdict]
 
 
 def _about_estimates(scale: Scale, estimates: Sequence[float]) -> str:

@@ -7,7 +7,7 @@ follow it hold what some analyses have in common, and :func:`lines_of` builds ev
 import math
 import numbers
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,7 +17,6 @@ import pandas as pd
 from ..display import Displayed, Shown, figure, p_value, show
 from ..errors import InputError, shown
 from ..estimation.regression import Regression
-from ..estimation.rows import COUNTS
 from ..wording.windows import parse_window
 from .choosing.choice import Choice
 from .choosing.entries import Comparison, Entry
@@ -169,13 +168,9 @@ class Result(Displayed):
         """The cells of these rows that can name a subgroup, by position."""
         cells = {}
         for row in rows:
-            ours = {
-                "study": row.study,
-                "arm": row.arm,
-                "outcome": row.outcome,
-                "followup": row.followup,
-            }
-            cells[row.position] = row.texts | ours
+            cells[row.position] = dict(
+                row.texts, study=row.study, arm=row.arm, outcome=row.outcome, followup=row.followup
+            )
         return pd.DataFrame.from_dict(cells, orient="index")
 
     def test_between(self, subtotals: Sequence[Interval], levels: pd.Series) -> list[str]:
@@ -234,21 +229,26 @@ class Ratio(Result):
     def prediction(self) -> tuple[float, float] | None:
         if self.for_new_trial is None:
             return None
-        return self.for_new_trial.ratios[1:]
+        _, low, high = self.for_new_trial.ratios
+        return low, high
 
     @property
     def trials(self) -> pd.DataFrame:
         trials = self.lines.rename(columns={"ci_low": "low", "ci_high": "high"})
         ratios = ["estimate", "low", "high"]
         trials[ratios] = np.exp(trials[ratios])
-        for name in COUNTS:
-            if (trials[name] % 1 == 0).all():  # a share of a control arm need not be whole
-                trials[name] = trials[name].astype(int)
         return trials[[*NAMES, *self._figures, *ratios, "se", "weight"]]
 
     @property
     def excluded(self) -> pd.DataFrame:
         return self.choice.excluded
+
+    @property
+    def _which_trials(self) -> str:
+        """The name of the one trial, or else how many there are."""
+        if len(self.studies) == 1:
+            return self.studies[0]
+        return f"{len(self.studies)} trials"
 
 
 def only(choice: Choice, comparisons: Sequence[Comparison]) -> Choice:
@@ -281,6 +281,14 @@ def lines_of(comparisons: Sequence[Comparison]) -> pd.DataFrame:
 def shares(weights: np.ndarray) -> np.ndarray:
     """Weights as percentages."""
     return 100 * weights / weights.sum()
+
+
+def as_table(results: Mapping[str, Interval], limits: str = "95% interval") -> dict[str, dict]:
+    """Some results, by name, as the rows of a table to display."""
+    rows = {}
+    for name, interval in results.items():
+        rows[name] = {interval.scale.heading: interval.point, limits: interval.limits}
+    return rows
 
 
 def about_outcomes(result: Result) -> list[str]:
@@ -363,7 +371,7 @@ class AbsoluteEffect(Displayed):
         return (
             f"Of 1,000 people, {self._in_1000(self.control_risk)} would have an event over "
             f"{self.horizon} under control ({self.source}), and {self._in_1000(self.risk)} "
-            f"with the intervention. That is {change} (95% credible interval {least} to {most})."
+            f"with the intervention. That is {change} (95% interval {least} to {most})."
         )
 
     def people(self, count: float) -> str:

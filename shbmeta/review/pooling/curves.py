@@ -20,6 +20,7 @@ from ...model.roots import Array, Values
 
 DROP = special.chdtri(1, 0.05) / 2  # how far the log likelihood falls within a 95% interval
 REACH = 30.0  # curves are tabulated for log relative risks up to this size
+LOG_ALPHAS = (-60.0, np.log(POISSON_ALPHA))  # the range in which alpha is sought
 _SPACING = 0.15  # between nodes, in units of the curve's own scale
 _CERTAIN = 35.0  # a hazard at which the risk is 1 to the last digit
 _TINY = 1e-300  # stands in for 0 where its log is taken
@@ -157,11 +158,10 @@ class Curves(_ByTrial):
         balance = 2 * np.minimum(counts.n_exp, counts.n_con) / (counts.n_exp + counts.n_con)
         width = np.minimum(np.sqrt(balance * counts.variance), 1)
 
-        first, _ = _place(-REACH, centre, width, room)
-        last, _ = _place(REACH, centre, width, room)
-        index = np.arange(int((last - first).max() / _SPACING) + 1)
-        step = (last - first) / index[-1]
-        places = first + step * index
+        ends, _ = _place(np.array([-REACH, REACH]), centre, width, room)
+        index = np.arange(int(np.diff(ends).max() / _SPACING) + 1)
+        step = np.diff(ends) / index[-1]
+        places = ends[:, :1] + step * index
         nodes = _node(places, centre, width, room)
 
         heights, _ = counts.profile(nodes)
@@ -225,7 +225,7 @@ class Curves(_ByTrial):
 
         highest = self.pieces[:, :, 3].argmax(axis=1, keepdims=True)
         ends = self.nodes[:, [0, -2]]  # where the first and last pieces start
-        limits = bisect(is_inside, self.nodes[self.trial, highest], ends, steps=48)
+        limits = bisect(is_inside, self.nodes[self.trial, highest], ends)
         return np.where(is_inside(ends), np.inf * ends, limits)
 
 
@@ -285,13 +285,15 @@ def alpha_for(r: float, hazard: Array, years: Array) -> Array:
 
     if r == 0:
         return np.full(np.broadcast(hazard, years).shape, POISSON_ALPHA)
-    return np.exp(bisect(is_too_correlated, -60.0, np.log(POISSON_ALPHA), steps=56))
+    return np.exp(bisect(is_too_correlated, *LOG_ALPHAS))
 
 
 # Two plain searches, each run on a whole array of problems at once.
 
 
-def bisect(is_short: Callable[[Array], Array], start: Values, end: Values, steps: int) -> Array:
+def bisect(
+    is_short: Callable[[Array], Array], start: Values, end: Values, steps: int = 56
+) -> Array:
     """The last point on the way from ``start`` to ``end`` at which ``is_short`` holds.
 
     Each step halves the range that is left.

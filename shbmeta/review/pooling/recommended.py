@@ -35,6 +35,7 @@ from ..result import (
     Ratio,
     about_excluded,
     about_outcomes,
+    as_table,
     lines_of,
     only,
     shares,
@@ -226,6 +227,9 @@ class RelativeRisk(Ratio):
         for place in range(len(self.choice.comparisons)):
             own.append(self._analysis.take([place]).pooled().interval())
         lines = lines_of(self.choice.comparisons)
+        for name in COUNTS:
+            if all(lines[name] % 1 == 0):  # a share of a control arm need not be whole
+                lines[name] = lines[name].astype(int)
         lines[["estimate", "ci_low", "ci_high"]] = own
         variances = self._analysis.variances()
         return lines.assign(se=np.sqrt(variances), weight=shares(1 / (variances + self.tau**2)))
@@ -256,11 +260,10 @@ class RelativeRisk(Ratio):
 
     @property
     def sentence(self) -> str:
-        where, own = f"{len(self.studies)} trials", "their own windows"
-        if len(self.studies) == 1:
-            where, own = self.studies[0], "its own window"
+        where = self._which_trials
         if self.illustrative:
             where += " (illustrative numbers)"
+        own = "its own window" if len(self.studies) == 1 else "their own windows"
         return (
             f"In {where}, the relative risk over {self.converted_to or own} is "
             f"{_with_limits(self.pooled)}. {supported_range(self.pooled)}"
@@ -341,7 +344,7 @@ class RelativeRisk(Ratio):
             if self.tau_scale < WIDER_TAU_SCALE:
                 name = f"If trials may differ more (prior scale {WIDER_TAU_SCALE})"
                 results[name] = _interval_of(self._analysis.pooled(tau_scale=WIDER_TAU_SCALE))
-        return show(_cells(results), *sentences, *self.notes, warnings=self.warnings)
+        return show(as_table(results, _CREDIBLE), *sentences, *self.notes, warnings=self.warnings)
 
     # What a user can ask of it.
 
@@ -405,7 +408,7 @@ class RelativeRisk(Ratio):
         note = "The last line has a confidence interval, and the others have credible intervals."
         if checks[-1].interval is None:
             note = f"{NEEDS_EVENTS} So it has no line here."
-        display = show(_cells(results, "95% interval"), sentence, note, label="Analysis")
+        display = show(as_table(results), sentence, note, label="Analysis")
         return Checked(_table(results, "analysis").assign(code=codes), sentence, display)
 
     def leave_one_out(self) -> "Checked":
@@ -428,8 +431,8 @@ class RelativeRisk(Ratio):
         checks = [Check(f"{study} left out", interval) for study, interval in results.items()]
         sentence = " ".join(survival(self.pooled, checks))
         sentence = sentence or "There is only one trial, so none can be left out."
-        display = show(_cells({"No trial": self.pooled} | results), sentence, label="Left out")
-        return Checked(_table(results, "without"), sentence, display)
+        rows = as_table({"No trial": self.pooled} | results, _CREDIBLE)
+        return Checked(_table(results, "without"), sentence, show(rows, sentence, label="Left out"))
 
     def subgroups(self, column: str) -> "Contrasted":
         """The same analysis of each subgroup, and the ratio of each one's result to the first's.
@@ -456,11 +459,6 @@ class RelativeRisk(Ratio):
         """
         _, parts, notes = split(self, self._all_comparisons, column)
         blank = listed(one.label for one in parts.pop("", []))
-        if len(parts) < 2:
-            raise InputError(
-                f"subgroups: {shown(column)} has at most one value in the rows that are used. "
-                "Choose a column that divides them."
-            )
         results, warnings = {}, []
         if blank:
             warnings.append(f"These have nothing under {column}, and are left out: {blank}.")
@@ -471,9 +469,10 @@ class RelativeRisk(Ratio):
                 warnings.append(
                     f"Nobody in the subgroup {level} had an event, so it has no result."
                 )
-        if not results:
+        if len(parts) < 2 or not results:
             raise InputError(
-                f"subgroups: no trial with an event has anything under {shown(column)}."
+                f"subgroups: {shown(column)} has at most one value in the rows that are used, or "
+                "none in a trial with an event. Choose a column that divides them."
             )
         reference, *others = results
         contrasts = tuple(_contrast(level, reference, results) for level in others)
@@ -601,7 +600,7 @@ class Contrast:
 
     @property
     def interval(self) -> Interval:
-        return Interval(RELATIVE_RISK, *np.log([self.estimate, self.low, self.high]))
+        return Interval.of_ratios(self.estimate, self.low, self.high)
 
     @property
     def sentence(self) -> str:
@@ -675,7 +674,7 @@ class Contrasted(Displayed):
                 label = f"{self.column}: {one.level}, against {one.reference}"
                 rows.append((label, str(one.interval)))
         if not rows:
-            return Contrasts([self.sentence, *self.warnings, *self.notes])
+            return Contrasts(remarks)
         headings = ("Comparison", "Ratio of relative risks (95% credible interval)")
         methods = f"We compared subgroups of {self.column} by the ratio of their own results."
         return Contrasts([*remarks, NOT_CAUSAL], headings, rows, methods)
@@ -715,11 +714,6 @@ def _interval_of(pooled: Average) -> Interval:
 
 def _with_limits(interval: Interval) -> str:
     return f"{interval.point} (95% credible interval {interval.limits})"
-
-
-def _cells(results: Mapping[str, Interval], limits: str = _CREDIBLE) -> dict[str, dict[str, str]]:
-    """Some results as the rows of a table to display."""
-    return {name: {"Relative risk": one.point, limits: one.limits} for name, one in results.items()}
 
 
 def _table(results: Mapping[str, Interval], names: str) -> pd.DataFrame:

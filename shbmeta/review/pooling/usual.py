@@ -16,10 +16,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
-from ...display import Shown, figure, p_value, show, span
+from ...display import Shown, p_value, show
 from ...errors import InputError
 from ...estimation.effects import ENROLLED_R
 from ...estimation.regression import Regression, heterogeneity, regress
@@ -41,10 +40,12 @@ from ..result import (
     Result,
     about_excluded,
     about_outcomes,
+    as_table,
     lines_of,
     only,
     shares,
 )
+from .curves import LOG_ALPHAS, bisect
 from .methods import arrays_of, shared_by
 from .pool import PAPERS_R
 
@@ -53,9 +54,14 @@ NEEDS_EVENTS = (
 )
 _Z = special.ndtri(0.975)
 _HALF_EVENT = 0.5
-_LEAST_ALPHA = 1e-9
 _HIGH_R = 0.8  # people differ more than the cohorts suggest
-_LEAST_FOR_KNAPP_HARTUNG = 3  # trials; with two, its limits are too wide to say anything
+# Each model, with the fewest trials for which it is offered as a check. With two, Knapp and
+# Hartung's limits are too wide to say anything.
+_MODELS = (
+    ("fixed effects", ("fixed", False), 2),
+    ("random effects", ("random", False), 2),
+    ("Knapp–Hartung limits", ("random", True), 3),
+)
 
 
 class _Textbook(Result):
@@ -81,14 +87,9 @@ class _Textbook(Result):
 
     def _other_models(self, analyse: Callable[..., Result]) -> list[Check]:
         """The result by each other model, which ``analyse`` takes with the choice of rows."""
-        models = {}
-        if len(self.studies) > 1:
-            models = {"fixed effects": ("fixed", False), "random effects": ("random", False)}
-        if len(self.studies) >= _LEAST_FOR_KNAPP_HARTUNG:
-            models["Knapp–Hartung limits"] = ("random", True)
         checks = []
-        for label, model in models.items():
-            if model != (self.fit.model, self.fit.knapp_hartung):
+        for label, model, fewest in _MODELS:
+            if len(self.studies) >= fewest and model != (self.fit.model, self.fit.knapp_hartung):
                 checks.append(Check(label, analyse(self.choice, *model).interval))
         return checks
 
@@ -148,7 +149,7 @@ class Usual(Coefficients, _Textbook):
         method = "Mantel-Haenszel, over each trial's own window"
         if self.measure == "g":
             method = f"{self.model.capitalize()} effects on Hedges' g (positive is benefit)"
-        trials = counted(self.rows["study"].nunique(), "trial")
+        trials = counted(len(self.studies), "trial")
         people = counted(sum(self.rows["n_exp"] + self.rows["n_con"]), "participant")
         remarks = [f"{method}: {trials} with {people}.", *about_outcomes(self)]
         return remarks + super()._remarks() + about_excluded(self.excluded)
@@ -229,7 +230,7 @@ def pool_risks(choice: Choice) -> Usual:
     a, n, c, m = a + half, n + 2 * half, c + half, m + 2 * half
     log_rr = np.log((a / n) / (c / m))
     variance = 1 / a - 1 / n + 1 / c - 1 / m
-    spread = heterogeneity(float(np.sum((log_rr - estimate) ** 2 / variance)), len(a) - 1)
+    spread = heterogeneity(np.sum((log_rr - estimate) ** 2 / variance), len(a) - 1)
 
     alone = regress(estimate, se**2)  # which lays the estimate out, with its limits and p
     fit = replace(
@@ -238,21 +239,19 @@ def pool_risks(choice: Choice) -> Usual:
     return _usual(choice, "log_rr", fit, _normal_lines(choice, log_rr, variance, weight))
 
 
-def mantel_haenszel_log_rr(
-    events_exp: ArrayLike, n_exp: ArrayLike, events_con: ArrayLike, n_con: ArrayLike
-) -> tuple[float, float]:
+def mantel_haenszel_log_rr(a: Array, n: Array, c: Array, m: Array) -> tuple[float, float]:
     """The pooled log relative risk, and its SE by Greenland and Robins (1985).
 
-    Each argument has a count for each trial. Nothing is added to an empty cell.
+    In each trial, a of n had an event in the experimental arm, and c of m in the control arm.
+    Nothing is added to an empty cell.
     """
-    a, n, c, m = np.array([events_exp, n_exp, events_con, n_con], float)
     everyone = n + m
     above = np.sum(a * m / everyone)
     below = np.sum(c * n / everyone)
     spread = np.sum((n * m * (a + c) - a * c * everyone) / everyone**2)
     if not (above > 0 and below > 0 and spread > 1e-12):
         raise InputError(NEEDS_EVENTS)
-    return float(np.log(above / below)), float(np.sqrt(spread / (above * below)))
+    return math.log(above / below), math.sqrt(spread / (above * below))
 
 
 def as_usual(result: Result, interval: Interval | None) -> Check:
@@ -283,6 +282,7 @@ def _g(trial: Comparison) -> tuple[float, float]:
 def _usual(choice: Choice, measure: str, fit: Regression, lines: pd.DataFrame) -> Usual:
     warnings = (*choice.warnings, *clusters_not_allowed_for(choice.comparisons))
     effects = ["estimate", "se", "ci_low", "ci_high", "weight"]
+    lines = lines.astype({"n_exp": float, "n_con": float})
     return Usual(
         **vars(replace(fit, notes=(*warnings, *choice.notes, *fit.notes))),
         measure=measure,
@@ -372,24 +372,20 @@ class RatioOfRates(Ratio, _Textbook):
 
     @property
     def sentence(self) -> str:
-        where = f"Across {len(self.lines)} trials"
-        if len(self.lines) == 1:
-            where = f"In {self.choice.comparisons[0].label}"
         return (
-            f"{where}, the ratio of the rates of episodes is {self.pooled.point} "
+            f"In {self._which_trials}, the ratio of the rates of episodes is {self.pooled.point} "
             f"(95% confidence interval {self.pooled.limits})."
         )
 
     def summary(self) -> Shown:
         """Each trial's ratio and the pooled one, with the warnings and notes."""
-        lines = self.trials[["label", "estimate", "low", "high"]].to_numpy().tolist()
-        if len(lines) > 1:
-            lines.append([self.label, *self.pooled.ratios])
-        rows = {}
-        for label, ratio, low, high in lines:
-            rows[label] = {"Ratio of rates": figure(ratio), "95% interval": span(low, high)}
+        results = {}
+        for _, line in self.lines.iterrows():
+            results[line["label"]] = Interval.of_row(self.scale, line)
+        if len(self.lines) > 1:
+            results[self.label] = self.pooled
         notes = [*self.notes, *about_excluded(self.excluded)]
-        return show(rows, *notes, label="Trial", warnings=self.warnings)
+        return show(as_table(results), *notes, label="Trial", warnings=self.warnings)
 
     def over(self, comparisons: Sequence[Comparison]) -> "RatioOfRates":
         choice = only(self.choice, comparisons)
@@ -456,36 +452,33 @@ def _log_ratio(trial: Comparison, r: float) -> tuple[float, float]:
     exp, con = trial.exp, trial.con
     mean_of_all = (exp.n * exp.mean + con.n * con.mean) / (exp.n + con.n)
     alpha = alpha_at(r, mean_of_all / trial.years)
-    variance = _variance_of_log_mean(exp, alpha) + _variance_of_log_mean(con, alpha)
-    return math.log(_mean(exp) / _mean(con)), trial.design_effect * variance
+    log_exp, variance_exp = _log_mean(exp, alpha)
+    log_con, variance_con = _log_mean(con, alpha)
+    return log_exp - log_con, trial.design_effect * (variance_exp + variance_con)
 
 
 def alpha_at(r: float, yearly_rate: float) -> float:
     """The shape of the gamma mixture that has this rate, and the correlation r between two years.
 
-    At r = 0 it is infinite, which is the Poisson model. See "The gamma mixture".
+    The correlation falls as alpha rises. See "The gamma mixture".
     """
-    if r == 0:
-        return math.inf
 
-    def excess(log_alpha: float) -> float:
-        return float(mixture.correlation(math.exp(log_alpha), yearly_rate, yearly_rate)) - r
+    def is_too_correlated(log_alpha: Array) -> Array:
+        return mixture.correlation(np.exp(log_alpha), yearly_rate, yearly_rate) > r
 
-    ends = math.log(_LEAST_ALPHA), math.log(mixture.POISSON_ALPHA)
-    return math.exp(optimize.brentq(excess, *ends, xtol=1e-12))
+    return math.exp(bisect(is_too_correlated, *LOG_ALPHAS))
+
+
+def _log_mean(arm: Arm, alpha: float) -> tuple[float, float]:
+    """The log of an arm's mean count, and its variance by the delta method.
+
+    An arm with no episodes is given half of one, so that the ratio is finite. The gamma mixture
+    gives a count the variance mean + mean^2 / alpha.
+    """
+    mean = arm.mean or _HALF_EVENT / arm.n
+    variance = arm.sd**2 if _has_sd(arm) else mean + mean**2 / alpha
+    return math.log(mean), variance / (arm.n * mean**2)
 
 
 def _has_sd(arm: Arm) -> bool:
     return arm.sd > 0 and arm.mean > 0
-
-
-def _mean(arm: Arm) -> float:
-    """An arm with no episodes is given half of one, so that the ratio is finite."""
-    return arm.mean or _HALF_EVENT / arm.n
-
-
-def _variance_of_log_mean(arm: Arm, alpha: float) -> float:
-    """By the delta method. The gamma mixture gives a count the variance mean + mean^2 / alpha."""
-    mean = _mean(arm)
-    variance = arm.sd**2 if _has_sd(arm) else mean + mean**2 / alpha
-    return variance / (arm.n * mean**2)
