@@ -104,9 +104,9 @@ class Interval:
         return cls(scale, float(row["estimate"]), float(row["ci_low"]), float(row["ci_high"]))
 
     @property
-    def ratios(self) -> list[float]:
+    def ratios(self) -> tuple[float, float, float]:
         """The estimate and limits of a ratio, and not of its log."""
-        return np.exp([self.estimate, self.low, self.high]).tolist()
+        return tuple(np.exp([self.estimate, self.low, self.high]).tolist())
 
     @property
     def excludes_no_effect(self) -> bool:

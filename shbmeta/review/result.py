@@ -229,8 +229,7 @@ class Ratio(Result):
     def prediction(self) -> tuple[float, float] | None:
         if self.for_new_trial is None:
             return None
-        _, low, high = self.for_new_trial.ratios
-        return low, high
+        return self.for_new_trial.ratios[1:]
 
     @property
     def trials(self) -> pd.DataFrame:
@@ -334,18 +333,13 @@ class AbsoluteEffect(Displayed):
 
         If no ``control_risk`` is given, it is the median of the control arms' ``risks``.
         """
-        if control_risk is None:
-            control = float(np.median(risks))
-            source = f"the median of {len(risks)} control arms"
-            if len(risks) == 1:
-                source = "this trial's risk"
-        elif isinstance(control_risk, numbers.Real) and 0 < control_risk < 1:
+        check_control_risk(control_risk)
+        if control_risk is not None:
             control, source = float(control_risk), "the risk given"
+        elif len(risks) == 1:
+            control, source = float(risks[0]), "this trial's risk"
         else:
-            raise InputError(
-                f"control_risk: {shown(str(control_risk))} is not a proportion between 0 and 1. "
-                "Write 0.2 for a risk of 20%."
-            )
+            control, source = float(np.median(risks)), f"the median of {len(risks)} control arms"
 
         warnings = []
         if control == 0:
@@ -405,3 +399,12 @@ class AbsoluteEffect(Displayed):
         if 0 < self.control_risk < 0.01:
             return 1 - math.floor(math.log10(1000 * self.control_risk))
         return 0
+
+
+def check_control_risk(risk: float | None) -> None:
+    """Refuse a control risk that is given, but is no proportion."""
+    if risk is not None and not (isinstance(risk, numbers.Real) and 0 < risk < 1):
+        raise InputError(
+            f"control_risk: {shown(str(risk))} is not a proportion between 0 and 1. "
+            "Write 0.2 for a risk of 20%."
+        )

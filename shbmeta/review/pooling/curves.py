@@ -219,14 +219,13 @@ class Curves(_ByTrial):
 
     def intervals(self) -> Array:
         """Each trial's own 95% limits; one is infinite if an arm has no events."""
-
-        def is_inside(x: Array) -> Array:
-            return self.at(x)[0] > -DROP
-
-        highest = self.pieces[:, :, 3].argmax(axis=1, keepdims=True)
-        ends = self.nodes[:, [0, -2]]  # where the first and last pieces start
-        limits = bisect(is_inside, self.nodes[self.trial, highest], ends)
-        return np.where(is_inside(ends), np.inf * ends, limits)
+        inside = self.pieces[:, :, 3] > -DROP  # at every node but the last
+        last_inside = inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
+        ends = np.column_stack([inside.argmax(axis=1), last_inside])
+        inner, outer = self.nodes[self.trial, ends], self.nodes[self.trial, ends + [-1, 1]]
+        limits = bisect(lambda x: self.at(x)[0] > -DROP, inner, outer)
+        open_ended = inside[:, [0, -1]]
+        return np.where(open_ended, [-np.inf, np.inf], limits)
 
 
 def _place(x: Values, centre: Array, width: Array, room: Array) -> tuple[Array, Array]:
