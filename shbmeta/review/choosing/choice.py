@@ -178,9 +178,9 @@ class Choice:
                 comparisons.append(part_of(comparison, kept))
         return replace(self, comparisons=tuple(comparisons), fates=fates).or_refuse()
 
-    def without_empty(self) -> "Choice":
-        """The choice less the comparisons in which nobody had an event."""
-        rows = rows_of(comparison for comparison in self.comparisons if comparison.no_events)
+    def without_empty(self, parts: Sequence[Comparison] = ()) -> "Choice":
+        """The choice less those of its comparisons, or of these parts, that have no events."""
+        rows = rows_of(part for part in parts or self.comparisons if part.no_events)
         return self.without({row.position: NO_EVENTS for row in rows}, Why.NO_EVENTS)
 
     def or_refuse(self) -> "Choice":

@@ -207,11 +207,8 @@ class Column:
 
 def own_columns(rows: Sequence[Entry]) -> list[Column]:
     """The user's own columns that any of these rows fills, in the order of the alphabet."""
-    headings: set[str] = set()
-    for row in rows:
-        headings.update(row.texts)
     columns = []
-    for heading in sorted(headings):
+    for heading in sorted({heading for row in rows for heading in row.texts}):
         cells = {row: row.texts.get(heading, "") for row in rows}
         columns.append(Column(heading, role_of(heading), cells))
     return columns
@@ -384,8 +381,10 @@ def part_of(
         shares = []
         for group in groups:
             rows = tuple(row for row in group.rows if row in kept)
-            if rows:
-                parts = len(grouped_by(group.rows, key))
+            parts = len(grouped_by(group.rows, key))
+            if rows and parts == 1:  # its counts stay whole numbers
+                shares.append(Group(group.results, rows))
+            elif rows:
                 shares.append(Group(group.results.shared_between(parts), rows))
         return tuple(shares)
 

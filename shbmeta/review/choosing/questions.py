@@ -127,24 +127,25 @@ def questions_about(waiting: Sequence[Waiting]) -> list[Message]:
         else:
             obstacle, quoted = alike[0].obstacle, listed(map(_quoted, alike), 3)
             text = f"{capitalised(obstacle.trouble)}: {quoted}. {obstacle.remedy}"
-            questions.append(_question(text, rows_of(alike)))
+            questions.append(Message(text, Level.PROBLEM))
     return questions
 
 
 def which_outcome(unplaced: Sequence[Entry]) -> Message:
     """The question for a table with several outcomes, none of which is understood."""
     names = _commonest_first(outcome_column(unplaced))
+    options = "--outcome", names[0]
     text = (
         f"No outcome of {_trials_of(unplaced)} is understood as attempts, self-harm, ideation or "
-        f"deaths by suicide: {listed(map(shown, names), _MOST_NAMES)}. Choose one, as in --outcome "
-        f"{typed(names[:1])} (in Python, outcome=). To pool several, {_HOW_TO_PLACE}."
+        f"deaths by suicide: {listed(map(shown, names), _MOST_NAMES)}. Choose one, as in "
+        f"{typed(options)} (in Python, outcome=). To pool several, {_HOW_TO_PLACE}."
     )
-    return _question(text, unplaced, "--outcome", names[0])
+    return Message(text, Level.PROBLEM, options=options)
 
 
 def _which_is_preferred(trials: Sequence[Waiting]) -> Message:
     """The question for trials whose rows an order of preference would settle."""
-    columns: dict[str, Column] = {}
+    columns: dict[str, Column] = {}  # each with its cells in all these trials
     for trial in trials:
         for column in _columns_to_choose_in(trial.rows):
             columns.setdefault(column.heading, column).cells.update(column.cells)
@@ -153,31 +154,25 @@ def _which_is_preferred(trials: Sequence[Waiting]) -> Message:
     for column in by_role(columns.values()):
         cells = _commonest_first(column)
         differences.append(f"the column {shown(column.heading)} ({listed(map(shown, cells))})")
-        order += [cell for cell in cells if cell not in order]
+        order += cells
 
-    rows = rows_of(trials)
+    options = "--prefer", *dict.fromkeys(order)
     text = (
-        f"In {_trials_of(rows)}, rows with the same window differ in {listed(differences)}. The "
-        "same young people must count once, so give your order of preference, as in "
-        f"--prefer {typed(order)} (in Python, prefer=[...])."
+        f"In {_trials_of(rows_of(trials))}, rows with the same window differ in "
+        f"{listed(differences)}. The same young people must count once, so give your order of "
+        f"preference, as in {typed(options)} (in Python, prefer=[...]). Only if they are different "
+        "young people, give each row its own name in the column arm, or in the column study if "
+        "they are different trials."
     )
-    if any(column.role not in REPORT_ROLES for column in columns.values()):
-        text += (
-            " If any are different young people, give each its own name in the column arm, or in "
-            "the column study if they are different trials."
-        )
-    if any("" in column.cells.values() for column in columns.values()):
-        text += " Some rows have blank cells, which must be filled in to be preferred."
-        return _question(text, rows)
-    return _question(text, rows, "--prefer", *order)
+    for column in columns.values():
+        if "" in column.cells.values():
+            text += " Some rows have blank cells, which must be filled in to be preferred."
+            return Message(text, Level.PROBLEM)
+    return Message(text, Level.PROBLEM, options=options)
 
 
 def _needs_a_preference(trial: Waiting) -> bool:
     return trial.obstacle is Obstacle.TWO_REPORTS and bool(_columns_to_choose_in(trial.rows))
-
-
-def _question(text: str, rows: Iterable[Entry], *options: str) -> Message:
-    return Message(text, Level.PROBLEM, Why.QUESTION, tuple(row.position for row in rows), options)
 
 
 def _columns_to_choose_in(rows: Sequence[Entry]) -> list[Column]:

@@ -54,13 +54,8 @@ class Place:
     """A row's family. ``kind`` is None if its outcome's name does not say what it is."""
 
     family: str
-    kind: Kind | None = None
-    by: PlacedBy = PlacedBy.USER
-
-    @property
-    def has_own_name(self) -> bool:
-        """Whether neither its name nor the user placed it."""
-        return self.by is PlacedBy.OWN_NAME
+    kind: Kind | None
+    by: PlacedBy
 
 
 @dataclass(frozen=True)
@@ -142,12 +137,8 @@ def copies_among(same: Sequence[Entry]) -> dict[Entry, Fate]:
         cells = sorted(row.texts.items())
         return -row.design_effect, -len(cells), cells, row.outcome, row.position
 
-    kept, *copies = sorted(same, key=fullest_first)
-    fates = {}
-    for copy in copies:
-        which = "an earlier" if kept.position < copy.position else "a later"
-        fates[copy] = Fate(LEFT_OUT, Why.COPY, f"a copy of {which} row")
-    return fates
+    _, *copies = sorted(same, key=fullest_first)
+    return leave_out(copies, Why.COPY, "a copy of another row")
 
 
 def _named_totals(rows: Sequence[Entry]) -> dict[Entry, Fate]:
@@ -173,8 +164,8 @@ def _totals_of_trials(rows: Sequence[Entry]) -> dict[Entry, Fate]:
             continue
         for row in suspects:
             others = [other for other in group if other.trial != row.trial]
-            for parts in _sets_of_size(row.exp.n, others):
-                if (row in hinted or len(parts) > 2) and _adds_up(row, parts):
+            for parts in _ways_to_make(row, others):
+                if row in hinted or len(parts) > 2:
                     fates[row] = _A_TOTAL
     return fates
 
@@ -186,10 +177,7 @@ def _wholes(rows: Sequence[Entry]) -> dict[Entry, Fate]:
         if len(same) > 2 * _MOST_PARTS:
             continue
         for whole in sorted(same, key=lambda row: (row.exp.n, str(row.exp_figures))):
-            ways = []
-            for parts in _sets_of_size(whole.exp.n, remaining(same, fates)):
-                if _adds_up(whole, parts, may_share_control=True):
-                    ways.append(parts)
+            ways = _ways_to_make(whole, remaining(same, fates), may_share_control=True)
             if len(ways) == 1 and len({part.arm for part in ways[0]} - {""}) == len(ways[0]):
                 fates[whole] = _A_TOTAL
                 continue
@@ -198,24 +186,29 @@ def _wholes(rows: Sequence[Entry]) -> dict[Entry, Fate]:
     return fates
 
 
-def _sets_of_size(n: float, rows: Sequence[Entry]) -> list[list[Entry]]:
-    """Every set of two or more of the rows whose experimental arms hold ``n`` in all."""
+def _ways_to_make(
+    whole: Entry, rows: Sequence[Entry], may_share_control: bool = False
+) -> list[list[Entry]]:
+    """Every set of two or more of the rows that adds up to the whole."""
+    n = whole.exp.n
     smaller = [row for row in rows if row.exp.n < n]
     if len(smaller) > _MOST_PARTS:
         return []
     sets: list[tuple[float, list[Entry]]] = [(0, [])]
     for row in smaller:
-        for size, members in list(sets):
+        for size, parts in list(sets):
             if size + row.exp.n <= n:
-                sets.append((size + row.exp.n, [*members, row]))
-    return [members for size, members in sets if size == n]
+                sets.append((size + row.exp.n, [*parts, row]))
+    return [
+        parts for size, parts in sets if size == n and _adds_up(whole, parts, may_share_control)
+    ]
 
 
 def _adds_up(whole: Entry, parts: Sequence[Entry], may_share_control: bool = False) -> bool:
     """Whether both arms of a row are the sums of those of other rows."""
     if not is_sum(whole.exp, [part.exp for part in parts]):
         return False
-    if may_share_control and all(part.con_figures == whole.con_figures for part in parts):
+    if may_share_control and not differ([whole, *parts], lambda row: row.con_figures):
         return True
     return is_sum(whole.con, [part.con for part in parts])
 

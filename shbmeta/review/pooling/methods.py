@@ -9,8 +9,8 @@ Here ``rows`` are all the rows of an effects table at one r, and ``values`` has 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,15 +39,13 @@ _MUCH = 20  # percent of the weight
 _MOST_NAMES = 3
 
 
-@dataclass(frozen=True)
-class Prepared:
+class Prepared(NamedTuple):
     """What is needed to fit a pool, and to say who carries its weight."""
 
     data: Independent | Likelihood
     terms: list[str]
     lines: pd.DataFrame  # with each one's ``risk``: the larger of its arms' at the horizon
     covariance: sparse.csr_array  # of the lines' estimates
-    moderators: pd.DataFrame  # their values, with a row for each line
 
 
 # Two stages.
@@ -129,9 +127,9 @@ def prepare_rows(
         effect = {"estimate": own.value, "se": own.se, "ci_low": own.low, "ci_high": own.high}
         effects.append(effect | frailties_of(row))
     lines = lines_of(comparisons).assign(**pd.DataFrame(effects))
-    moderators = values.reindex(lines["position"])
-    data, terms = prepare(lines["estimate"], covariance, design(moderators), "fixed", False)
-    return Prepared(data, terms, lines, covariance, moderators)
+    x = design(values.reindex(lines["position"]))
+    data, terms = prepare(lines["estimate"], covariance, x, "fixed", False)
+    return Prepared(data, terms, lines, covariance)
 
 
 def frailties_of(row: EffectRow) -> dict[str, object]:
@@ -159,7 +157,6 @@ def frailties_of(row: EffectRow) -> dict[str, object]:
 def unusable_by_likelihood(rows: Sequence[EffectRow]) -> dict[int, str]:
     """Why a row gives no curve, by the row's position."""
     reasons = {}
-    others = []
     for row in rows:
         if row.is_score:
             reasons[row.position] = _NO_RISK
@@ -167,9 +164,7 @@ def unusable_by_likelihood(rows: Sequence[EffectRow]) -> dict[int, str]:
             reasons[row.position] = "likelihood needs the numbers with an event"
         elif needs_enrolled(row):
             reasons[row.position] = NEEDS_ENROLLED
-        else:
-            others.append(row)
-    return reasons | certain_of_an_event(others, rows[0].r_hyp, rows[0].horizon)
+    return certain_of_an_event(rows, rows[0].r_hyp, rows[0].horizon) | reasons
 
 
 def needs_enrolled(row: EffectRow) -> bool:
@@ -179,7 +174,7 @@ def needs_enrolled(row: EffectRow) -> bool:
 
 def certain_of_an_event(rows: Sequence[Design], r: float, horizon: str) -> dict[int, str]:
     """The reason to leave out each row whose risk at the horizon is 1 to ten decimal places."""
-    rows = [row for row in rows if not row.no_events]
+    rows = [row for row in rows if row.measure == "proportion" and not row.no_events]
     reasons = {}
     if rows:
         counts = Counts.of(*arrays_of(rows), r, parse_window(horizon))
@@ -207,15 +202,10 @@ def shared_by(choice: Choice, values: pd.DataFrame) -> tuple[Choice, list[Compar
     """
     choice = choice.without_empty().without(lacking_a_moderator(values))
     cells = values.to_dict("index")
-    parts, no_events = [], {}
+    parts = []
     for whole in choice.comparisons:
-        for share in share_out(whole, lambda row: tuple(cells.get(row.position, {}).values())):
-            if share.no_events:
-                for row in share.rows:
-                    no_events[row.position] = NO_EVENTS
-            else:
-                parts.append(share)
-    return choice.without(no_events, Why.NO_EVENTS), parts
+        parts += share_out(whole, lambda row: tuple(cells.get(row.position, {}).values()))
+    return choice.without_empty(parts), [part for part in parts if not part.no_events]
 
 
 def prepare_comparisons(
@@ -226,9 +216,9 @@ def prepare_comparisons(
     A line's SE is only a guide, for its weight and for the funnel plot. The fit uses the curves.
     """
     lines = lines_of(comparisons)
-    moderators = values.reindex(lines["position"])
+    x = design(values.reindex(lines["position"]))
     ones = np.ones(len(lines))
-    checked, terms = prepare(ones, ones, design(moderators), "fixed", False)
+    checked, terms = prepare(ones, ones, x, "fixed", False)
 
     counts = Counts.of(*arrays_of(comparisons), r, parse_window(horizon))
     curves = Curves.of(counts)
@@ -237,7 +227,7 @@ def prepare_comparisons(
     lines[["ci_low", "ci_high"]] = curves.intervals()
     lines["risk"] = 1 - curves.room
     covariance = sparse.diags_array(counts.variance.ravel(), format="csr")
-    return Prepared(Likelihood(counts, curves, checked.x), terms, lines, covariance, moderators)
+    return Prepared(Likelihood(counts, curves, checked.x), terms, lines, covariance)
 
 
 # Warnings.

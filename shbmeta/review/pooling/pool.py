@@ -1,7 +1,7 @@
 """The second stage: from effects to a pooled result. See "Pooling the trials".
 
 :func:`pool` takes the rows at one r, and chooses among them so that each young person counts once.
-``_in_two_stages`` or :func:`by_likelihood` then fits them, and gives a :class:`Pooled`.
+``_pooled`` then fits them, in two stages or by likelihood, and gives a :class:`Pooled`.
 """
 
 import math
@@ -55,7 +55,6 @@ from ..reading.records import Why
 from ..result import Coefficients, Egger, about_excluded, about_outcomes, only, shares
 from .likelihood import Likelihood
 from .methods import (
-    Prepared,
     cautions_about_weight,
     certain_of_an_event,
     covariance_by_control,
@@ -122,8 +121,7 @@ class Pooled(Coefficients):
     horizon: str = "1 year"
     warnings: tuple[str, ...] = ()
     _chosen: pd.DataFrame | None = None
-    _reference: str = ""  # the case that the intercept describes, if there are moderators
-    _effects: Sequence[EffectRow] = ()  # in two stages, all the rows at this r
+    _effects: Sequence[EffectRow] = ()  # all the rows at this r, which two stages need
     _repeat: Callable[..., "Pooled"] | None = None  # the call that made it, to be given another r
     _rs: Sequence[float] = ()  # those worth giving it
 
@@ -200,11 +198,26 @@ class Pooled(Coefficients):
                 checks.append(tried(label, self._repeat, r=self.r, unattainable=False))
         return checks
 
-    def over(self, comparisons: Sequence[Comparison]) -> "Pooled":
-        return self._again(comparisons)
+    def over(
+        self,
+        comparisons: Sequence[Comparison],
+        values: pd.DataFrame = _NO_MODERATORS,
+    ) -> "Pooled":
+        """The same pooling of these comparisons, with these moderators."""
+        return _pooled(
+            only(self.choice, comparisons),
+            self.r,
+            self.horizon,
+            self.model,
+            values,
+            self.method,
+            self.measure,
+            self.knapp_hartung,
+            self._effects,
+        )
 
     def regressed_on(self, values: pd.DataFrame, r: float) -> Regression:
-        return self._again(self.choice.comparisons, values)
+        return self.over(self.choice.comparisons, values)
 
     def without(self, study: str) -> Interval:
         return Interval.of_row(self.scale, self._fits_without_each[study].table.iloc[0])
@@ -220,23 +233,10 @@ class Pooled(Coefficients):
         levels = levels.mask(levels == "")
         if not 1 < levels.nunique() < levels.count():
             return []
-        test = self._again(self.choice.comparisons, levels.to_frame("subgroup"))
+        test = self.over(self.choice.comparisons, levels.to_frame("subgroup"))
         if test._incomparable:
             return [warning for warning in test.warnings if warning not in self.warnings]
         return [f"Difference between subgroups: p {p_value(test.p_moderators or 0)}."]
-
-    def _again(
-        self,
-        comparisons: Sequence[Comparison],
-        values: pd.DataFrame = _NO_MODERATORS,
-    ) -> "Pooled":
-        """The same pooling of these comparisons, with these moderators."""
-        choice = only(self.choice, comparisons)
-        if not self.two_stage:
-            return by_likelihood(choice, self.r, self.horizon, self.model, values)
-        return _in_two_stages(
-            choice, self._effects, self.measure, self.model, self.knapp_hartung, values
-        )
 
     @cached_property
     def _fits_without_each(self) -> dict[str, Regression]:
@@ -254,14 +254,13 @@ class Pooled(Coefficients):
             f"r = {self.r:g}, {POPULATIONS[self.population]}. Any risks are over {self.horizon}. "
             f"Comparisons: {len(self._rows)}; trials: {trials}."
         ]
-        if self._reference:
-            remarks.append(
-                f"Reference is the result where {self._reference}. Each other line is what that "
-                "level, or one more unit, does to it: a ratio multiplies it, and d adds to it."
-            )
         remarks += about_outcomes(self) + self._tests()
         egger = self.egger
-        if egger and trials >= LEAST_FOR_A_TEST:
+        if egger is None and self.two_stage:
+            remarks.append(
+                "Egger's test is skipped: the trials are too few, or their SEs too alike."
+            )
+        elif egger and trials >= LEAST_FOR_A_TEST:
             remarks.append(
                 f"Egger's test: t = {figure(egger.t)} on {egger.df} df (p {p_value(egger.p)})."
             )
@@ -350,37 +349,37 @@ def pool(
 
     screened = screen(entries_of_rows(rows), selection)
     if method == "likelihood":
-        choice = decide(screened, selection, unusable=unusable_by_likelihood(rows)).or_refuse()
-        result = by_likelihood(choice, r, horizon, model, values)
+        unusable = unusable_by_likelihood(rows)
     else:
-        choice = decide(
-            screened, selection, unusable=unusable_in_two_stages(rows, measure)
-        ).or_refuse()
-        refuse_repeated_arms(choice.comparisons)
-        result = _in_two_stages(choice, rows, measure, model, knapp_hartung, values, unattainable)
-        repeat = partial(
-            pool,
-            at_every_r,
-            measure,
-            model,
-            family=family,
-            knapp_hartung=knapp_hartung,
-            outcome=selection.outcome,
-            every_row=every_row,
-            prefer=selection.prefer,
-        )
-        result = replace(result, _repeat=repeat, _rs=sorted(distinct_rs(at_every_r["r_hyp"])))
+        unusable = unusable_in_two_stages(rows, measure)
+    choice = decide(screened, selection, unusable=unusable).or_refuse()
+    choice = replace(choice, categories=categories_of(table))
+    result = _pooled(
+        choice, r, horizon, model, values, method, measure, knapp_hartung, rows, unattainable
+    )
 
-    choice = replace(result.choice, categories=categories_of(table))
-    warnings = warnings_on_rows(choice, rows, method)
+    repeat = partial(
+        pool,
+        at_every_r,
+        measure,
+        model,
+        family=family,
+        knapp_hartung=knapp_hartung,
+        method=method,
+        outcome=selection.outcome,
+        every_row=every_row,
+        prefer=selection.prefer,
+    )
+    warnings = warnings_on_rows(result.choice, rows, method)
     studies = effects.studies if isinstance(effects, Effects) else None
     return replace(
         result,
         population=rows[0].population,
         warnings=(*result.warnings, *warnings),
         notes=(*warnings, *result.notes, *assumed_in_reading(rows, studies)),
-        _chosen=table.iloc[[entry.position for entry in choice.rows]],
-        _choice=choice,
+        _chosen=table.iloc[[entry.position for entry in result.choice.rows]],
+        _repeat=repeat,
+        _rs=sorted(distinct_rs(at_every_r["r_hyp"])),
     )
 
 
@@ -445,34 +444,6 @@ def _coefficients(fit: Regression, **cells: Any) -> list[dict]:
     return table.to_dict("records")
 
 
-def _in_two_stages(
-    choice: Choice,
-    rows: Sequence[EffectRow],
-    measure: str,
-    model: str,
-    knapp_hartung: bool,
-    values: pd.DataFrame,
-    unattainable: bool = True,
-) -> Pooled:
-    """Pool the chosen rows' own effects by least squares. ``rows`` are all those at one r."""
-    choice = rows_to_weigh(choice, rows, values, measure, unattainable)
-    used = [rows[entry.position] for entry in choice.rows]
-    covariance, warnings = covariance_by_control(choice, used, measure)
-    prepared = prepare_rows(choice.rows, used, values, measure, covariance)
-    fit = prepared.data.fit(prepared.terms, model, knapp_hartung)
-    result = _pooled(
-        choice, prepared, fit, measure, "gls", used[0].r_hyp, used[0].horizon, warnings
-    )
-
-    egger, notes = None, result.notes
-    if len(result.studies) >= 3:
-        x = design(prepared.moderators).to_numpy(float)
-        egger = eggers_test(prepared.lines["estimate"], covariance, x)
-    if egger is None:
-        notes += ("Egger's test is skipped: the trials are too few, or their SEs too alike.",)
-    return replace(result, egger=egger, notes=notes, _effects=rows)
-
-
 def by_likelihood(
     choice: Choice,
     r: float,
@@ -481,13 +452,8 @@ def by_likelihood(
     values: pd.DataFrame = _NO_MODERATORS,
 ) -> Pooled:
     """Pool the relative risk among those enrolled, from the counts of a choice of proportions."""
-    kept, parts = shared_by(choice.without(certain_of_an_event(choice.rows, r, horizon)), values)
-    prepared = prepare_comparisons(parts, values, r, horizon)
-    fit = prepared.data.fit(prepared.terms, model, False)
-    if len(parts) > len(kept.comparisons):
-        shared = "Arms that differ in a moderator share out their control arm equally."
-        fit = replace(fit, notes=(*fit.notes, shared))
-    result = _pooled(kept, prepared, fit, "log_rr", "likelihood", r, horizon, [])
+    usable = choice.without(certain_of_an_event(choice.rows, r, horizon))
+    result = _pooled(usable, r, horizon, model, values)
     if not result.is_converted:  # then r could make no difference
         return result
     repeat = partial(by_likelihood, choice, horizon=horizon, model=model)
@@ -496,49 +462,86 @@ def by_likelihood(
 
 def _pooled(
     choice: Choice,
-    prepared: Prepared,
-    fit: Regression,
-    measure: str,
-    method: str,
     r: float,
     horizon: str,
-    warnings: list[str],
+    model: str,
+    values: pd.DataFrame,
+    method: str = "likelihood",
+    measure: str = "log_rr",
+    knapp_hartung: bool = False,
+    rows: Sequence[EffectRow] = (),
+    unattainable: bool = True,
 ) -> Pooled:
-    """A fit with its lines, and with these warnings and those that the lines call for."""
-    # A line's weight in a pooled mean is its row's sum in the inverse of V + tau^2 I.
-    ones = np.ones(len(prepared.lines))
-    total = prepared.covariance + sparse.diags_array(fit.tau2 * ones)
-    lines = prepared.lines.assign(weight=shares(sparse.linalg.spsolve(total, ones)))
+    """Fit the chosen rows by one method, and add the warnings that their lines call for.
 
+    The last four arguments are for two stages. ``rows`` are all the effects at this r.
+    """
+    warnings: list[str] = []
+    notes = []
+    if method == "likelihood":
+        choice, parts = shared_by(choice, values)
+        prepared = prepare_comparisons(parts, values, r, horizon)
+        if len(parts) > len(choice.comparisons):
+            notes.append("Arms that differ in a moderator share out their control arm equally.")
+    else:
+        refuse_repeated_arms(choice.comparisons)
+        choice = rows_to_weigh(choice, rows, values, measure, unattainable)
+        used = [rows[entry.position] for entry in choice.rows]
+        covariance, warnings = covariance_by_control(choice, used, measure)
+        prepared = prepare_rows(choice.rows, used, values, measure, covariance)
+    data, terms, lines, covariance = prepared
+    fit = data.fit(terms, model, knapp_hartung)
+
+    # A line's weight in a pooled mean is its row's sum in the inverse of V + tau^2 I.
+    ones = np.ones(len(lines))
+    total = covariance + sparse.diags_array(fit.tau2 * ones)
+    lines["weight"] = shares(sparse.linalg.spsolve(total, ones))
+
+    moderators = values.reindex(lines["position"])
     incomparable: list[str] = []
     if measure != "d":
-        incomparable, about_levels = empty_levels(prepared.moderators, lines)
+        incomparable, about_levels = empty_levels(moderators, lines)
         warnings += about_levels
-    warnings += cautions_about_weight(lines, method, fit.model, horizon)
+    warnings += cautions_about_weight(lines, method, model, horizon)
     warnings += choice.warnings
+    if not moderators.empty:
+        notes.append(_about_reference(moderators))
 
-    reference = []
-    for name, column in prepared.moderators.items():
-        reference.append(f"{name} is {0 if is_numeric(column) else levels_of(column)[0]}")
-    notes = (*warnings, *fit.notes, *choice.notes)
+    egger = None
+    if method == "gls" and lines["study"].nunique() >= 3:
+        egger = eggers_test(lines["estimate"], covariance, design(moderators).to_numpy(float))
     fit = replace(
-        fit, notes=notes, _of_log_ratios=measure != "d", _incomparable=tuple(incomparable)
+        fit,
+        notes=(*warnings, *fit.notes, *notes, *choice.notes),
+        _of_log_ratios=measure != "d",
+        _incomparable=tuple(incomparable),
     )
     return Pooled(
         **vars(fit),
         measure=measure,
         r=r,
         family=choice.family,
-        egger=None,
+        egger=egger,
         method=method,
         population="enrolled",
         horizon=horizon,
         warnings=tuple(warnings),
         _rows=lines,
         _excluded=choice.excluded,
-        _data=prepared.data,
+        _data=data,
+        _effects=rows,
         _choice=choice,
-        _reference=" and ".join(reference),
+    )
+
+
+def _about_reference(moderators: pd.DataFrame) -> str:
+    """How to read a table of coefficients."""
+    case = []
+    for name, column in moderators.items():
+        case.append(f"{name} is {0 if is_numeric(column) else levels_of(column)[0]}")
+    return (
+        f"Reference is the result where {listed(case)}. Each other line is what that level, or one "
+        "more unit, does to it: a ratio multiplies it, and d adds to it."
     )
 
 

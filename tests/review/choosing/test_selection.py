@@ -35,7 +35,7 @@ def test_the_clean_table():
 @pytest.mark.parametrize(
     "case, left_out",
     [
-        ("pasted_twice", "a copy of an earlier row: Trial A #2."),
+        ("pasted_twice", "a copy of another row: Trial A #2."),
         ("total_row", "a total of other rows: Total."),
         ("three_windows", "six months is pooled: Trial A, 3 months; Trial A, 1 year."),
         ("two_outcomes", "same arm is pooled: Trial A, any self-harm."),
@@ -141,7 +141,7 @@ def test_a_released_file_loses_its_copies_and_keeps_thoughts_apart():
     table = shbmeta.read_effects(DATA / "format-1" / "own-columns-effects.csv").table
     table.loc[1, "outcome"] = "suicidal thoughts"
     fit = pool(pd.concat([table, table[:1].assign(input_row=9)]))
-    assert list(fit.excluded["reason"]) == ["ideation is pooled apart", "a copy of an earlier row"]
+    assert list(fit.excluded["reason"]) == ["ideation is pooled apart", "a copy of another row"]
 
 
 def test_effects_for_different_horizons_are_not_mixed():
