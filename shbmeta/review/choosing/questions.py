@@ -324,10 +324,10 @@ def _within_trials(comparisons: Sequence[Comparison]) -> Findings:
 
 def _between_trials(rows: Sequence[Entry]) -> Findings:
     """Trials of different names that may be one: lettered arms, or two papers on one trial."""
-    suspects = []
     for names in grouped_by({row.study for row in rows}, _without_report):
         if len(names) > 1:
-            suspects += names
+            for name in names:
+                yield Remark.NAMESAKES, name
 
     rows = sorted(rows, key=lambda row: (row.trial, str(row.exp_figures)))
     unequal = [row for row in rows if row.has_counts and row.exp.n != row.con.n]
@@ -336,9 +336,8 @@ def _between_trials(rows: Sequence[Entry]) -> Findings:
     for same in groups:
         for first, second in combinations(same[:_MOST_COMPARED], 2):
             if first.trial != second.trial and _look_alike(first, second):
-                suspects += first.study, second.study
-    for name in suspects:
-        yield Remark.NAMESAKES, name
+                yield Remark.NAMESAKES, first.study
+                yield Remark.NAMESAKES, second.study
 
 
 def _without_report(name: str) -> str:

@@ -548,10 +548,10 @@ def _about_reference(moderators: pd.DataFrame) -> str:
 def warnings_on_rows(choice: Choice, rows: Sequence[EffectRow], method: str) -> list[str]:
     """The warnings among the rows' own notes. Likelihood has no half event and no bootstrap."""
     warnings = []
-    if method == "likelihood":
-        unusable = [entry for entry, fate in choice.fates.items() if fate.code == Why.UNUSABLE]
-        if any(needs_enrolled(rows[entry.position]) for entry in unusable):
-            warnings.append("Trials with a criterion are missing. Fit with population='enrolled'.")
+    for entry, fate in choice.fates.items():
+        is_unusable = method == "likelihood" and fate.code is Why.UNUSABLE
+        if is_unusable and needs_enrolled(rows[entry.position]):
+            warnings = ["Trials with a criterion are missing. Fit with population='enrolled'."]
     for entry in choice.rows:
         for note in rows[entry.position].notes:
             applies = method == "gls" or note.code not in TWO_STAGE_WARNINGS
