@@ -179,13 +179,11 @@ def finite(values: Iterable[float]) -> list[float]:
 
 def _forest(result: Result, lines: list[Line], trials: pd.DataFrame, notes: list[str]) -> Forest:
     """Add the headings and the notes that these trials need."""
-    figures = "Mean (SD)" if trials["sd_con"].count() else "Mean"
+    figures = "Mean (SD)"
     if trials["events_con"].count():
-        if trials["mean_con"].count():
-            notes.append(
-                f"{figures} stands in place of events where the outcome is a score or count."
-            )
         figures = "Events"
+        if trials["mean_con"].count():
+            notes.append("Mean (SD) stands in place of events for a score or a count.")
     columns = [
         ("", figures),
         ("Intervention", "n"),

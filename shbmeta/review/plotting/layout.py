@@ -17,7 +17,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from ...display import GREY, INK
-from ..intervals import Scale, round_numbers
+from ..intervals import SCALES, Scale, ticks
 from .contents import (
     AREA,
     LEFT_ARROW,
@@ -135,11 +135,10 @@ def place_funnel(funnel: Funnel) -> Drawing:
 
     drawing.texts.append(Text(funnel.error_title, _EDGE, 1))
     drawing.surround.append(Mark(SOLID, [left, left], [top, foot]))
-    for error in round_numbers(0, funnel.largest_error, most=6):
-        if error <= funnel.largest_error:
-            y = top + ems_per_unit * error
-            drawing.surround.append(Mark(SOLID, [left - TICK_LENGTH, left], [y, y]))
-            drawing.texts.append(Text(f"{error:.3g}", left - 2 * TICK_LENGTH, y, "right"))
+    for error, label in ticks(SCALES["d"], 0, funnel.largest_error).items():  # evenly spaced
+        y = top + ems_per_unit * error
+        drawing.surround.append(Mark(SOLID, [left - TICK_LENGTH, left], [y, y]))
+        drawing.texts.append(Text(label, left - 2 * TICK_LENGTH, y, "right"))
 
     for mark in funnel.marks:
         drawing.marks.append(replace(mark, y=top + ems_per_unit * np.array(mark.y)))
@@ -155,7 +154,7 @@ def _wide_table(forest: Forest, drawing: Drawing) -> None:
     x = _EDGE + _width(forest.label_heading, bold=True)
     weights = []
     for line in forest.lines:
-        label = _fitted(line.label, _LABEL_WIDTH, line.bold)
+        label = _wrapped(line.label, _LABEL_WIDTH, line.bold)
         y = _add_row(drawing, _height(label) + _SPACE, line)
         drawing.labels.append(Text(label, _EDGE, y, bold=line.bold))
         x = max(x, _EDGE + _width(label, line.bold))
@@ -188,7 +187,7 @@ def _narrow_table(forest: Forest, drawing: Drawing) -> None:
     about_briefs = ""
     for line, estimate in zip(forest.lines, estimates, strict=True):
         drawing.add_height(_NARROW_SPACE)
-        label = _fitted(line.label, room, line.bold)
+        label = _wrapped(line.label, room, line.bold)
         y = drawing.add_height(_height(label))
         drawing.labels.append(Text(label, _EDGE, y, bold=line.bold))
         if line.brief:
@@ -229,16 +228,15 @@ def _write_heading(drawing: Drawing, heading: Heading, right: float) -> None:
 
 def _add_row(drawing: Drawing, height: float, line: Line | None = None) -> float:
     """Carry on the line of no effect, and draw any interval, cut to the axis. Returns its y."""
-    left, right = drawing.limits
     marks = drawing.marks
     top = drawing.height
     y = drawing.add_height(height)
-    if left <= 0 <= right:
-        marks.append(Mark(SOLID, [0, 0], [top, drawing.height], GREY))
+    marks.append(Mark(SOLID, [0, 0], [top, drawing.height], GREY))
     if not (line and line.interval):
         return y
 
     interval, colour = line.interval, line.colour
+    left, right = drawing.limits
     low, middle, high = np.clip([interval.low, interval.estimate, interval.high], left, right)
     if line.kind is Kind.TOTAL and math.isfinite(interval.high - interval.low):
         heights = [y, y + _DIAMOND_HEIGHT, y, y - _DIAMOND_HEIGHT]
@@ -255,21 +253,20 @@ def _add_row(drawing: Drawing, height: float, line: Line | None = None) -> float
 
 
 def _side(weight: float | None) -> float:
-    """That of a square, in points."""
+    """That of a square, in points. With shared controls, a weight can be below 0."""
     if weight is None:
         return _SYMBOL_SIZE
-    return 3.5 + 0.85 * math.sqrt(min(max(weight, 0), 100))
+    return 3.5 + 0.85 * math.sqrt(np.clip(weight, 0, 100))
 
 
 def _write_footer(drawing: Drawing, forest: Forest) -> None:
     """Which side favours which arm, the name of the axis, and the notes."""
+    left, right = "← Favours control", "Favours intervention →"
     if forest.scale.is_ratio:
         left, right = "← Favours intervention", "Favours control →"
-    else:
-        left, right = "← Favours control", "Favours intervention →"
     clear = _EDGE + _GAP / 2  # the two meet at no effect, unless one would then leave the figure
     x = min(max(drawing.x_of(0), clear + _width(left)), drawing.width - clear - _width(right))
-    y = drawing.height + _FIRST_DROP
+    y = drawing.axis_y + _FIRST_DROP
     drawing.texts += [Text(left, x - _GAP / 2, y, "right"), Text(right, x + _GAP / 2, y)]
 
     drawing.add_height(_TITLE_DROP)
@@ -303,17 +300,6 @@ def _axis_limits(forest: Forest) -> tuple[float, float]:
                 wanted += limits
     wanted.extend(np.quantile(every_limit, _MOST_LIMITS, method="inverted_cdf"))
     return axis_around([*needed, *np.clip(wanted, -_FURTHEST, _FURTHEST)])
-
-
-def _fitted(label: str, room: float, bold: bool = False) -> str:
-    """A label in at most two lines. A longer one loses its middle, since arms differ at the end."""
-    fitted = _wrapped(label, room, bold)
-    label = " ".join(label.split())
-    letters = fitted.find("\n")
-    while letters > 0 and (fitted.count("\n") > 1 or _width(fitted, bold) > room):
-        fitted = f"{label[:letters]}…\n…{label[-letters:]}"
-        letters -= 1
-    return fitted
 
 
 def _wrapped(text: str, room: float, bold: bool = False) -> str:

@@ -59,6 +59,7 @@ class Analysis:
     of_one: str = ""  # and then this for one comparison,
     of_several: str = ""  # or this for more
     counting: str = ""  # goes before the outcome's name
+    comment: str = ""  # in a summary of findings
     kind_of_interval: str = "95% confidence interval"
 
 
@@ -90,6 +91,7 @@ RECOMMENDED = Analysis(
     of_one=f"The model was Bayesian, with {_PRIOR}. {_POSTERIOR}",
     of_several=f"We used a Bayesian random-effects model, with {_PRIOR} and a half-normal prior "
     f"(scale {TAU_SCALE}) on its SD between trials. {_POSTERIOR}",
+    comment="Credible intervals.",
     kind_of_interval="95% credible interval",
 )
 LIKELIHOOD = Analysis(
@@ -128,6 +130,7 @@ RATES = Analysis(
     f"counts at a correlation of r = {ENROLLED_R}.",
     of_several="Log ratios were pooled by inverse variance, with random effects (REML).",
     counting="episodes of ",
+    comment="Rates, not risks.",
 )
 HEDGES_G = Analysis(
     key="g",
@@ -219,14 +222,17 @@ class Request:
             return "random effects (REML) and Knapp–Hartung limits"
         return "random effects (REML)"
 
+    def rows_at(self, r: float) -> list[EffectRow]:
+        """Every row's fit at one of the values of r."""
+        return [row for row in self.effects.fitted_rows if row.r_hyp == r]
+
     @property
     def main_rows(self) -> list[EffectRow]:
-        """Every row's fit at the main r."""
-        return [row for row in self.effects.fitted_rows if row.r_hyp == self.two_stage_r]
+        return self.rows_at(self.two_stage_r)
 
     @property
     def main_table(self) -> pd.DataFrame:
-        """The same, as rows of the effects table."""
+        """The rows of the effects table that have the main r."""
         table = self.effects.table
         return table[table["r_hyp"] == self.two_stage_r]
 
@@ -453,12 +459,8 @@ class Finding:
     def _fitted_control_risks(self) -> np.ndarray:
         """Each trial's control risk at the horizon, in the population of the fit."""
         entries = [*self.result.choice.rows, *self.left_out(Why.NO_EVENTS)]
-        wanted = {entry.input_row for entry in entries}
-        risks: dict[str, float] = {}
-        for row in self.request.main_rows:
-            if row.input_row in wanted and row.q_con >= 0:
-                risks.setdefault(row.study, row.q_con)
-        return np.array(list(risks.values()))
+        rows = self.request.main_table.iloc[sorted(entry.position for entry in entries)]
+        return rows.groupby("study")["q_con"].first().dropna().to_numpy()
 
     def left_out(self, code: Why) -> dict[Entry, str]:
         """The rows that the result lacks for this cause, each with its reason."""
@@ -483,11 +485,12 @@ class Finding:
         studies, choice = self.request.studies, self.result.choice
         if studies is None:
             return warnings_on_rows(choice, self.request.main_rows, "likelihood")
-        doubts = doubts_in_reading(studies, choice)
-        if self.result.is_converted:
-            return doubts
-        # A doubt about the windows does not touch a result that converts none.
-        return [doubt for doubt in doubts if doubt not in studies.account.assumptions]
+        doubts = []
+        for doubt in doubts_in_reading(studies, choice):
+            # A doubt about the windows does not touch a result that converts none.
+            if self.result.is_converted or doubt not in studies.account.assumptions:
+                doubts.append(doubt)
+        return doubts
 
     @cached_property
     def checks(self) -> list[Check]:

@@ -17,10 +17,10 @@ from ...estimation.effects import Effects
 from ...estimation.fitting import check_options
 from ...estimation.regression import check_model
 from ...study.outcomes import FAMILIES
-from ...study.studies import Source, Studies
+from ...study.studies import Source
 from ...version import __version__
 from ..checks import check_moderators
-from ..choosing.choice import Names, Selection
+from ..choosing.choice import Names, Selection, entries_of
 from ..pooling.pool import PAPERS_R
 from ..reading.read import read
 from ..reading.saving import check_output, write_whole
@@ -127,7 +127,8 @@ def write_report(
             f"method: {shown(method)} is unknown. Use 'recommended', 'likelihood' or 'gls'."
         )
 
-    selection = Selection.of(prefer=prefer, horizon=_horizon_given_to(effects), every_row=every_row)
+    _, horizon = entries_of(effects)  # if the fit was given one
+    selection = Selection.of(prefer=prefer, horizon=horizon, every_row=every_row)
     request = Request(
         effects,
         selection,
@@ -178,19 +179,13 @@ def write_up(
     _check_control_risk(control_risk)
     source = studies if isinstance(studies, Effects) else read(studies)
     if horizon is None:
-        horizon = _horizon_given_to(source)
+        _, horizon = entries_of(source)
     check_options(PAPERS_R, 0, 0, "enrolled", horizon)
     request = Request(source, Selection.of(prefer=prefer, horizon=horizon), control_risk)
     leads, warnings = leads_of(request)
     if not leads:
         raise InputError("no row can be pooled. shbmeta.check gives the reason for each.")
     return write_up_of(request, leads, warnings)
-
-
-def _horizon_given_to(source: Studies | Effects) -> str | None:
-    if isinstance(source, Effects) and source.fitted_rows[0].horizon_given:
-        return source.horizon
-    return None
 
 
 def _page(request: Request) -> tuple[str, list[Picture]]:

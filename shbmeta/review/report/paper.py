@@ -15,8 +15,7 @@ from ...messages import capitalised, counted, listed
 from ...version import __version__
 from ..intervals import survival
 from ..reading.records import Why
-from ..result import AbsoluteEffect
-from .analyses import RATES, RECOMMENDED, Finding, Request
+from .analyses import RATES, Finding, Request
 
 _NOT_GIVEN = "–"
 _CERTAINTY = "For the reviewer to judge"
@@ -142,9 +141,9 @@ def _analysis(lead: Finding) -> str:
     if lead.result.two_stage:
         text += f" {two_stage_methods(lead.request)}"
 
-    done = [check.in_a_paper or check.label for check in lead.checks if check.interval]
+    done = listed(check.in_a_paper or check.label for check in lead.checks if check.interval)
     if done:
-        text += f" Sensitivity analysis used {listed(done)}."
+        text += f" Sensitivity analysis used {done}."
     comparisons, _ = lead.moderators
     for contrasts in comparisons:
         if contrasts.rows:
@@ -184,11 +183,8 @@ def two_stage_methods(request: Request) -> str:
 def _result(lead: Finding) -> list[str]:
     """A result, with its absolute effect and how far it holds."""
     sentences = [statement(lead), *about_empty_side(lead)]
-    effect = lead.absolute
-    if effect and effect.control_risk:
-        change, unit = change_per_1000(effect)
-        control = effect.people(1000 * effect.control_risk)
-        sentences.append(f"At a control risk of {control} per 1,000, that is {change} {unit}.")
+    if lead.absolute:
+        sentences.append(lead.absolute.sentence)
     survives = survival(lead.result.interval, lead.checks)
     if survives:
         sentences += ["We set this beside the sensitivity analyses.", *survives]
@@ -239,39 +235,31 @@ def about_empty_side(finding: Finding) -> list[str]:
     ]
 
 
-def change_per_1000(effect: AbsoluteEffect) -> tuple[str, str]:
-    """Such as "43 fewer", and what follows it: "per 1,000 (84 fewer to 1 fewer)"."""
-    change, least, most = map(effect.change, effect.per_1000)
-    return change, f"per 1,000 ({least} to {most})"
-
-
 # The summary of findings
 
 
 def _row(lead: Finding) -> FindingsRow:
     interval, outcome = lead.result.interval, capitalised(lead.outcome)
     with_control = with_intervention = relative_effect = _NOT_GIVEN
-    comments = []
+    comments = lead.analysis.comment
 
     if not interval.scale.is_ratio:
-        differences = interval.estimate, interval.low, interval.high
-        estimate, low, high = map(_better_or_worse, differences)
+        estimate, low, high = map(
+            _better_or_worse, [interval.estimate, interval.low, interval.high]
+        )
         with_intervention = f"SMD {estimate} ({low} to {high})"
-        comments.append(f"The standardised mean difference (SMD) is {interval.scale.name}.")
+        comments = f"The standardised mean difference (SMD) is {interval.scale.name}."
     elif lead.analysis is RATES:
         rate = np.median([one.con.mean / one.years for one in lead.result.choice.comparisons])
         estimate, low, high = map(figure, rate * np.array(interval.ratios))
         with_control = f"{figure(rate)} per person-year"
         with_intervention = f"{estimate} per person-year ({low} to {high})"
         relative_effect = f"Rate ratio {interval}"
-        comments.append("Rates, not risks.")
     else:
         outcome += f", over {lead.request.horizon}"
         relative_effect = f"RR {interval}"
-        if lead.analysis is RECOMMENDED:
-            comments.append("Credible intervals.")
         if lead.result.is_converted:
-            comments.append("Follow-up was converted.")
+            comments += " Follow-up was converted."
     effect = lead.absolute
     if effect and effect.control_risk:
         risks = np.array([effect.control_risk, effect.risk, effect.low, effect.high])
@@ -284,7 +272,7 @@ def _row(lead: Finding) -> FindingsRow:
     if people:
         participants = f"{people:,.0f} ({participants})"
     return FindingsRow(
-        outcome, with_control, with_intervention, relative_effect, participants, " ".join(comments)
+        outcome, with_control, with_intervention, relative_effect, participants, comments.strip()
     )
 
 

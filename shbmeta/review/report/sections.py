@@ -16,15 +16,16 @@ from typing import Literal
 
 from ...display import Shown, figure, show, with_limits
 from ...errors import InputError
-from ...estimation.effects import POPULATIONS, Effects, assumed_in_reading
+from ...estimation.effects import Effects, assumed_in_reading, fit_in_words
 from ...estimation.notes import detail_of, in_words
 from ...estimation.rows import distinct_rs, row_labels
 from ...messages import Message, capitalised, listed
 from ...study.outcomes import DEATHS
 from ...study.row import Arm
-from ...study.studies import LEFT_OUT, USED
+from ...study.studies import LEFT_OUT
 from ..checks import about_small_studies, without_each
 from ..choosing.ledger import check
+from ..choosing.summary import tally
 from ..intervals import SCALES, Check, supported_range, survival
 from ..plotting.contents import Forest, Funnel, forest_of, funnel_of
 from ..plotting.svg import svg
@@ -42,7 +43,7 @@ from .analyses import (
     Request,
     find,
 )
-from .paper import about_empty_side, change_per_1000, evidence_of, statement, two_stage_methods
+from .paper import about_empty_side, evidence_of, statement, two_stage_methods
 
 _MOST_LINES = 300  # of a forest plot, and of trials left out in turn
 _LEAST_TO_COMPARE = 3  # trials, for a funnel plot or for leaving each out
@@ -73,12 +74,6 @@ _THE_MODEL = (
     "gamma mixture of Poisson processes, and by default gives their risks over a year, as Ellis "
     "does. It takes scores to be lognormal, and their intervals are corrected for bias."
 )
-_STATUSES = {
-    "ok": "exact",
-    "r_unattainable": "r not reached",
-    "r_from_data": "r from the data",
-    "no_solution": "none found",
-}
 
 Listing = Mapping[str, Sequence[str]]  # headings, each with the trials that come under it
 
@@ -153,10 +148,11 @@ def lead_section(lead: Finding, leads: Sequence[Finding]) -> Section:
         parts.append(
             Section(f"{lead.id}-small-studies", title, "folded", text=text, picture=funnel)
         )
-    usual = _usual_forest(lead)
-    if usual:
-        title = "The usual forest plot, by Mantel–Haenszel"
-        parts.append(Section(f"{lead.id}-usual", title, "folded", picture=usual))
+    if lead.analysis in METHODS.values() and forest.picture:
+        with suppress(InputError):  # Mantel and Haenszel need events in both arms
+            usual = _forest(find(lead.request, lead.family, MANTEL_HAENSZEL))
+            title = "The usual forest plot, by Mantel–Haenszel"
+            parts.append(Section(f"{lead.id}-usual", title, "folded", picture=usual))
     return Section(lead.id, parts=parts)
 
 
@@ -169,12 +165,9 @@ def _opening(lead: Finding, leads: Sequence[Finding]) -> Section:
     if lead.prediction:
         text.append(f"In a new trial, the true value could lie from {lead.prediction}.")
     if effect and effect.control_risk:
-        headline.append(("Absolute effect", *change_per_1000(effect)))
-        text.append(
-            f"If {effect.people(1000 * effect.control_risk)} in 1,000 would have an event under "
-            f"control ({effect.source}), {effect.people(1000 * effect.risk)} would with the "
-            "intervention."
-        )
+        change, least, most = map(effect.change, effect.per_1000)
+        headline.append(("Absolute effect", change, f"per 1,000 ({least} to {most})"))
+        text.append(effect.sentence)
     empty = listed(entry.label for entry in lead.left_out(Why.NO_EVENTS))
     if empty:
         text.append(f"There were no events in {empty}, which says nothing about a ratio.")
@@ -183,7 +176,8 @@ def _opening(lead: Finding, leads: Sequence[Finding]) -> Section:
     first, *others = [other for other in leads if other.family == lead.family]
     beside = {}
     if lead is first:
-        beside = {other.id: statement(other) for other in others}
+        for other in others:
+            beside[other.id] = statement(other)
 
     warnings = list(lead.warnings)
     if len(result.lines) > _MOST_LINES:
@@ -222,15 +216,6 @@ def _forest(finding: Finding, by: str | None = None, name: str = "forest") -> Pi
     if by:
         caption = f"The same trials, by {by}. Weights are shares of the whole."
     return Picture(f"{finding.id}-{name}", forest_of(result, by), alt, caption)
-
-
-def _usual_forest(lead: Finding) -> Picture | None:
-    if lead.analysis not in METHODS.values():
-        return None
-    try:
-        return _forest(find(lead.request, lead.family, MANTEL_HAENSZEL))
-    except InputError:
-        return None
 
 
 def _tests_of(finding: Finding, checks: Sequence[Check]) -> list[Section]:
@@ -287,7 +272,7 @@ def rows_section(request: Request, leads: Sequence[Finding], warned: Sequence[st
     selection = request.selection
     ledger = check(request.effects, prefer=selection.prefer, every_row=selection.every_row)
     lines = ledger.table.query("part == 'row'")
-    text = [f"Rows used: {sum(lines['status'] == USED):,} of {len(lines):,}."]
+    text = [tally(lines)]
     if {DEATHS} < {lead.family for lead in leads}:  # deaths, and another family too
         text.append("Deaths by suicide are left out of every result but their own.")
 
@@ -329,7 +314,7 @@ def _as_read(request: Request) -> Shown:
 def _arm_as_read(arm: Arm) -> str:
     if math.isnan(arm.sd):
         return str(arm)
-    return f"mean {arm.mean:.10g} (SD {arm.sd:.10g}) in {arm.n:.10g}"
+    return f"{arm} (SD {arm.sd:g})"
 
 
 def assumptions_section(
@@ -394,12 +379,10 @@ def _entry(label: str, details: Listing, values_of_r: int) -> str:
     parts = []
     for detail, rs in details.items():
         if len(rs) < values_of_r:
-            detail = f"at r = {' and '.join(rs)}, {detail}".removesuffix(", ")
+            detail = f"at r = {listed(rs)}, {detail}".removesuffix(", ")
         if detail:
             parts.append(detail)
-    if not parts:
-        return label
-    return f"{label}: {'; '.join(parts)}"
+    return f"{label}: {'; '.join(parts)}".removesuffix(": ")
 
 
 def plain(message: str) -> str:
@@ -423,17 +406,18 @@ def two_stage_section(request: Request, leads: Sequence[Finding], notes: Listing
                 if f"{family}-{analysis.key}" not in leading:
                     parts += _two_stage_result(request, family, analysis)
 
-    fits = [_fits(request, r) for r in sorted(request.fitted_rs)]
-    parts.append(Section("effects", "Each trial", parts=fits))
+    each_trial = Section("effects", "Each trial")
+    for r in sorted(request.fitted_rs):
+        each_trial.parts.append(_fits(request, r))
+    parts.append(each_trial)
     if notes:
         title = "What this analysis assumes besides"
         parts.append(Section("two-stage-assumptions", title, listing=notes))
     parts.append(Section("two-stage-methods", "Its methods", text=[two_stage_methods(request)]))
 
     title, whom = _INTRODUCTIONS[request.effects.population]
-    population = POPULATIONS[request.effects.population]
     fold = Section(
-        title=f"Effects {population}, with their own assumptions and warnings",
+        title="Its effects, with their own assumptions and warnings",
         kind="folded" if leads else "unfolded",
         text=[whom, _THE_MODEL, f"Any risks here are over {request.horizon}."],
         parts=parts,
@@ -466,12 +450,11 @@ def _two_stage_result(request: Request, family: str, analysis: Analysis) -> list
 
 def _fits(request: Request, r: float) -> Section:
     """Each row's effects at one r."""
-    rows = [row for row in request.effects.fitted_rows if row.r_hyp == r]
-    lines = []
+    rows, lines = request.rows_at(r), []
     for label, row in zip(row_labels(rows), rows, strict=True):
         line = {
             "Study": label,
-            "Fit": "fragile" if row.is_fragile else _STATUSES.get(row.status),
+            "Fit": fit_in_words(row),
             "d (95% interval)": with_limits(row.d, row.d_low, row.d_high),
         }
         if not row.is_score:

@@ -81,8 +81,8 @@ def test_the_opening_says_what_the_counts_say(tmp_path, events, ratio, treated, 
     assert f"Relative risk over 1 year {ratio:.2f} (95% credible interval" in opening
     assert "4 trials with 3,600 participants" in opening
     assert f"The data support a {side}," in opening and f"{change} per 1,000" in opening
-    assert "If 200 in 1,000 would have an event" in opening
-    assert f"{treated} would with the intervention" in opening
+    assert "Of 1,000 people, 200 would have an event" in opening
+    assert f"and {treated} with the intervention" in opening
     se = np.sqrt((1 / events - 1 / 400 + 1 / 100 - 1 / 500) / 4)
     by_hand = ratio * np.exp(1.96 * se * np.array([0, -1, 1]))
     assert stated(words(page, CHECKS), "Mantel–Haenszel") == printed(*by_hand)
@@ -110,7 +110,9 @@ def test_the_shipped_trials_lead_with_the_recommended_result(shipped):
     assert "from a benefit (a risk 41% lower) to almost no difference" in opening
     effect = result.absolute()
     control, treated = round(1000 * effect.control_risk), round(1000 * effect.risk)
-    assert f"{control - treated} fewer per 1,000" in opening and f"If {control} in" in opening
+    assert (
+        f"{control - treated} fewer per 1,000" in opening and f"people, {control} would" in opening
+    )
     checks = words(shipped, CHECKS)
     assert stated(checks, "With a prior scale of 0.5")[2] == 1.003
     unconverted = shbmeta.relative_risk(shbmeta.trials(), convert=False)
@@ -147,7 +149,9 @@ def test_every_forest_plot_has_a_layout_that_fits_a_phone(shipped):
 @pytest.mark.slow
 def test_the_control_risk_can_be_stated(tmp_path):
     page = command(tmp_path, HALVED, "--control-risk=0.05")
-    assert "If 50 in 1,000" in words(page, OPENING) and "25 fewer" in words(page, OPENING)
+    assert "Of 1,000 people, 50 would" in words(page, OPENING) and "25 fewer" in words(
+        page, OPENING
+    )
     assert "50 per 1,000 25 per 1,000" in words(page, "summary-of-findings")
 
 
@@ -170,7 +174,7 @@ def test_deaths_by_suicide_are_apart(tmp_path):
     assert stated(words(page, OPENING))[0] == 0.5
     own = words(page, "deaths-recommended-summary")
     assert own.startswith("Deaths by suicide") and stated(own)[0] > 2
-    assert "If 2.0 in 1,000" in own  # and not the risk that was given for self-harm
+    assert "Of 1,000 people, 2.0 would" in own  # and not the risk that was given for self-harm
     assert "left out of every result but their own" in words(page, "rows")
 
 

@@ -86,14 +86,14 @@ def test_counts_stand_beside_a_headline_that_lacks_them(tmp_path):
     opening = words(page, OPENING)
     assert "2 trials with 209 participants" in opening
     assert "in 3 trials with 478 participants, the ratio of rates was 0.50" in opening
-    assert "Rows used: 5 of 5" in words(page, "rows")
+    assert "5 rows: 5 used" in words(page, "rows")
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_median_control_risk_counts_trials_with_no_events(tmp_path, method):
     page = command(tmp_path, CASES / "control_risk.csv", f"--method={method}", "--replicates=50")
     opening = words(page, f"behaviour-{KEYS[method]}-summary")
-    assert "If 20 in 1,000 would have an event under control (the median of 5 control" in opening
+    assert " 20 would have an event over 1 year under control (the median of 5 control" in opening
     assert "no events in Dogwood 2020 and Elm 2021" in opening
 
 
@@ -106,7 +106,7 @@ def test_a_trial_with_no_attempts_does_not_give_its_self_harm_instead(tmp_path):
 
 def test_the_most_recent_episode_lets_in_no_later_one(tmp_path):
     page = command(tmp_path, CASES / "most_recent.csv", "--r=0.3")
-    assert "Alder 2015 exact 0.158" in words(page, "effects")
+    assert "Alder 2015 exact at r = 0.30 0.158" in words(page, "effects")
     assert "no events in the past" in words(page, "two-stage-assumptions")
 
 
