@@ -469,4 +469,5 @@ def _fits(request: Request, r: float) -> Section:
         title=f"Effects at r = {r:g}",
         kind="unfolded" if r == request.two_stage_r else "folded",
         table=show(lines),
+        style="stacked",
     )
