@@ -44,8 +44,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)  # Python would search them all once more as it exits
     try:
         args = _parser().parse_args(argv)
-        if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of a name
-            sys.stdout.reconfigure(errors="backslashreplace")
         return args.run(args)
     except InputError as error:
         for problem in error.problems:

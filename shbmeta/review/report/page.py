@@ -4,7 +4,6 @@ This module checks the options, fills the templates of ``data/report`` and write
 """
 
 import base64
-import numbers
 import os
 import re
 from collections.abc import Sequence
@@ -24,6 +23,7 @@ from ..choosing.choice import Names, Selection, entries_of
 from ..pooling.pool import PAPERS_R
 from ..reading.read import read
 from ..reading.saving import check_output, write_whole
+from ..result import check_control_risk
 from .analyses import ANALYSES, METHODS, Request, leads_of
 from .paper import WriteUp, write_up_of
 from .sections import (
@@ -176,7 +176,7 @@ def write_up(
     >>> write_up(shbmeta.trials()).table["Relative effect (95% interval)"][0]
     'RR 0.79 (0.59 to 0.995)'
     """
-    _check_control_risk(control_risk)
+    check_control_risk(control_risk)
     source = studies if isinstance(studies, Effects) else read(studies)
     if horizon is None:
         _, horizon = entries_of(source)
@@ -235,7 +235,7 @@ def check_report(
     figure_format: str = "svg",
 ) -> None:
     """Refuse, before any work is done, these options or outputs of :func:`write_report`."""
-    _check_control_risk(control_risk)
+    check_control_risk(control_risk)
     if figure_format not in _FIGURE_FORMATS:
         raise InputError(f"figure format: {shown(figure_format)} is unknown. Use 'svg' or 'pdf'.")
     check_output(path, SUFFIXES, source, _is_report)
@@ -249,16 +249,6 @@ def check_report(
     for old in folder.glob(f"*.{figure_format}"):
         if re.fullmatch(_FIGURE_NAME, old.stem):
             check_output(old, [old.suffix], source, _is_figure)
-
-
-def _check_control_risk(control_risk: float | None) -> None:
-    if control_risk is None:
-        return
-    if not (isinstance(control_risk, numbers.Real) and 0 < control_risk < 1):
-        raise InputError(
-            f"control risk: {shown(control_risk)} is out of range. Give a share between 0 and 1, "
-            "such as 0.1 for 10%."
-        )
 
 
 def _is_report(path: Path) -> bool:

@@ -303,7 +303,7 @@ def test_one_wide_interval_among_many_does_not_stretch_the_axis():
     rows = [trial(f"T{i}", 70 + i, 100) for i in range(24)] + [trial("Wide", 1, 1)]
     ax = plots.forest(shbmeta.mantel_haenszel(rows))
     low, high = np.exp(ax.get_xlim())
-    assert 0.05 < low and high < 2 and len(marks(ax, ">")) == 1
+    assert low > 0.05 and high < 2 and len(marks(ax, ">")) == 1
 
 
 def test_hollow_squares_follow_a_notes_code_and_not_its_words(effects):
