@@ -80,7 +80,9 @@ class Result(Displayed):
     def pooled(self) -> Interval | None:
         """The pooled estimate. A meta-regression has no single result, and gives None."""
         table = self.fit.table
-        return Interval.of_row(self.scale, table.iloc[0]) if len(table) == 1 else None
+        if len(table) > 1:
+            return None
+        return Interval.of_row(self.scale, table.iloc[0])
 
     @cached_property
     def for_new_trial(self) -> Interval | None:
@@ -242,13 +244,6 @@ class Ratio(Result):
     def excluded(self) -> pd.DataFrame:
         return self.choice.excluded
 
-    @property
-    def _which_trials(self) -> str:
-        """The name of the one trial, or else how many there are."""
-        if len(self.studies) == 1:
-            return self.studies[0]
-        return f"{len(self.studies)} trials"
-
 
 def only(choice: Choice, comparisons: Sequence[Comparison]) -> Choice:
     """The choice of just these comparisons."""
@@ -382,12 +377,10 @@ class AbsoluteEffect(Displayed):
 
     def summary(self) -> Shown:
         """A table of people in 1,000, and the sentence."""
-        control, risk, low, high = map(
-            self._in_1000, (self.control_risk, self.risk, self.low, self.high)
-        )
+        limits = f"{self._in_1000(self.low)} to {self._in_1000(self.high)}"
         rows = {
-            "Control": {"In 1,000": control},
-            "Intervention": {"In 1,000": risk, "95% credible interval": f"{low} to {high}"},
+            "Control": {"In 1,000": self._in_1000(self.control_risk)},
+            "Intervention": {"In 1,000": self._in_1000(self.risk), "95% credible interval": limits},
         }
         return show(rows, self.sentence, label=f"Risk over {self.horizon}", warnings=self.warnings)
 

@@ -66,7 +66,9 @@ class Likelihood:
             notes.append("An interval is open-ended, because arms with no events set no limit.")
 
         # Pearson's X^2 about the fit with fixed effects stands in for Cochran's Q.
-        fixed = best if best.tau == 0 else _Model(self, random=False).peaks(self.x)[0]
+        fixed = best
+        if best.tau > 0:
+            fixed = _Model(self, random=False).peaks(self.x)[0]
         _, pearson = self.counts.profile(np.clip(fixed.means, -REACH, REACH)[:, None])
         spread = heterogeneity(pearson.sum(), df)
         return Regression(
@@ -192,7 +194,7 @@ class _Profile:
         # The coefficient moves the means along the part of its column that no other explains.
         column = model.data.x[:, j]
         self.along = column - others @ linalg.lstsq(others * weights[:, None], column * weights)[0]
-        self.rough_se = float(1 / np.linalg.norm(self.along * weights))
+        self.rough_se = 1 / linalg.norm(self.along * weights)
         self.far = REACH / np.abs(self.along).max()  # a move that takes a trial to its curve's end
 
     def value_at(self, peak: _Peak) -> float:

@@ -119,7 +119,9 @@ class Analysis:
         """The result, perhaps at another scale. One trial says nothing of tau, which is then 0."""
         if len(self.kept) == 1:
             return self.at_scale(0.0)
-        return self.at_scale(self.tau_scale if tau_scale is None else tau_scale)
+        if tau_scale is None:
+            tau_scale = self.tau_scale
+        return self.at_scale(tau_scale)
 
     def at_scale(self, tau_scale: float) -> "Average":
         """The result at this scale of the prior on tau, however few the trials."""

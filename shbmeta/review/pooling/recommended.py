@@ -132,24 +132,26 @@ def relative_risk(
 
     table = read(studies)
     if all(row.measure != "proportion" for row in table):
-        names = list(dict.fromkeys(row.study for row in table))
         reason = "it gives means, and not the numbers with an event"
         raise nothing_to_pool(
-            pd.DataFrame({"label": names, "reason": reason}),
+            pd.DataFrame({"label": table.table["study"].unique(), "reason": reason}),
             "Use ratio_of_rates for mean counts, and hedges_g for scores.",
         )
-    result = from_choice(select(table, selection, "proportion"), horizon, tau_scale, convert)
-    return replace(result, _studies=table)
+    return from_choice(select(table, selection, "proportion"), horizon, tau_scale, convert, table)
 
 
 def from_choice(
-    choice: Choice, horizon: str | None = None, tau_scale: float = TAU_SCALE, convert: bool = True
+    choice: Choice,
+    horizon: str | None = None,
+    tau_scale: float = TAU_SCALE,
+    convert: bool = True,
+    studies: Studies | None = None,
 ) -> "RelativeRisk":
     """The result from rows that are already chosen, trials with no events among them."""
     horizon = " ".join((horizon or "1 year").split())
     kept = choice.without_empty()
     analysis = _analysed(kept, horizon, float(tau_scale), convert)
-    return RelativeRisk(kept, horizon, bool(convert), choice.comparisons, analysis)
+    return RelativeRisk(kept, horizon, bool(convert), choice.comparisons, analysis, studies)
 
 
 def _analysed(choice: Choice, horizon: str, tau_scale: float, convert: bool) -> Analysis:
@@ -193,7 +195,7 @@ class RelativeRisk(Ratio):
     _convert: bool
     _all_comparisons: tuple[Comparison, ...]  # with those that have no events
     _analysis: Analysis
-    _studies: Studies | None = None  # the table as it was read, if the rows came from one
+    _studies: Studies | None  # the table as it was read, if the rows came from one
 
     method = "recommended"
     scale = RELATIVE_RISK
@@ -223,10 +225,10 @@ class RelativeRisk(Ratio):
         empty, and does not vary with the estimate. The weights are a guide that the fit does not
         use.
         """
-        own = []
-        for place in range(len(self.choice.comparisons)):
-            own.append(self._analysis.take([place]).pooled().interval())
         lines = lines_of(self.choice.comparisons)
+        own = []
+        for place in lines.index:
+            own.append(self._analysis.take([place]).pooled().interval())
         for name in COUNTS:
             if all(lines[name] % 1 == 0):  # a share of a control arm need not be whole
                 lines[name] = lines[name].astype(int)
@@ -260,10 +262,11 @@ class RelativeRisk(Ratio):
 
     @property
     def sentence(self) -> str:
-        where = self._which_trials
+        where, own = f"{len(self.studies)} trials", "their own windows"
+        if len(self.studies) == 1:
+            where, own = self.studies[0], "its own window"
         if self.illustrative:
             where += " (illustrative numbers)"
-        own = "its own window" if len(self.studies) == 1 else "their own windows"
         return (
             f"In {where}, the relative risk over {self.converted_to or own} is "
             f"{_with_limits(self.pooled)}. {supported_range(self.pooled)}"
@@ -343,7 +346,7 @@ class RelativeRisk(Ratio):
             sentences.append(f"The 95% prediction interval, for a new trial, is {limits}.")
             if self.tau_scale < WIDER_TAU_SCALE:
                 name = f"If trials may differ more (prior scale {WIDER_TAU_SCALE})"
-                results[name] = _interval_of(self._analysis.pooled(tau_scale=WIDER_TAU_SCALE))
+                results[name] = _interval_of(self._analysis.at_scale(WIDER_TAU_SCALE))
         return show(as_table(results, _CREDIBLE), *sentences, *self.notes, warnings=self.warnings)
 
     # What a user can ask of it.
@@ -549,7 +552,7 @@ class RelativeRisk(Ratio):
         checks = []
         if len(self.choice.comparisons) > 1:
             scale = TAU_SCALE if self.tau_scale == WIDER_TAU_SCALE else WIDER_TAU_SCALE
-            rescaled = _interval_of(self._analysis.pooled(tau_scale=scale))
+            rescaled = _interval_of(self._analysis.at_scale(scale))
             remark = "on the spread between trials"
             checks.append(Check(f"a prior scale of {scale}", rescaled, remark, code="prior_scale"))
         try:

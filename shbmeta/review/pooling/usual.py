@@ -372,15 +372,18 @@ class RatioOfRates(Ratio, _Textbook):
 
     @property
     def sentence(self) -> str:
+        where = f"Across {len(self.lines)} trials"
+        if len(self.lines) == 1:
+            where = f"In {self.choice.comparisons[0].label}"
         return (
-            f"In {self._which_trials}, the ratio of the rates of episodes is {self.pooled.point} "
+            f"{where}, the ratio of the rates of episodes is {self.pooled.point} "
             f"(95% confidence interval {self.pooled.limits})."
         )
 
     def summary(self) -> Shown:
         """Each trial's ratio and the pooled one, with the warnings and notes."""
         results = {}
-        for _, line in self.lines.iterrows():
+        for line in self.lines.to_dict("records"):
             results[line["label"]] = Interval.of_row(self.scale, line)
         if len(self.lines) > 1:
             results[self.label] = self.pooled
