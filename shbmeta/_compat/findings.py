@@ -15,12 +15,13 @@ import pandas as pd
 from ..errors import InputError
 from ..estimation.effects import Effects
 from ..estimation.rows import COUNTS, detail_columns, details, effect_rows, row_labels
+from ..review.choosing.choice import Selection
 from ..review.choosing.entries import NothingToPool
 from ..review.pooling.curves import Counts
 from ..review.pooling.methods import FEW_EVENTS
 from ..review.pooling.pool import OTHER_MODEL, RANGE_OF_R, pool
 from ..review.pooling.usual import hedges_g, mantel_haenszel
-from ..review.report.analyses import FITTED_COLUMNS, main_rs
+from ..review.report.analyses import FITTED_COLUMNS, Request
 from ..wording.windows import parse_window
 
 TWO_STAGE = {"rr": "log_rr", "d": "d", "neyman-rubin": "log_nr_rr"}
@@ -118,7 +119,8 @@ class Review:
         self.horizon = self.effects.horizon
         self.enrolled = self.effects.population == "enrolled"
         self.rs = sorted(map(float, self.table["r_hyp"].unique()))
-        self.two_stage_r, self.enrolled_r = main_rs(self.effects, self.r)
+        request = Request(self.effects, Selection(), r=self.r)
+        self.two_stage_r, self.enrolled_r = request.two_stage_r, request.likelihood_r
 
         rows = effect_rows(self.table)
         self.fits = self.table.assign(**details(self.table), label=row_labels(rows))

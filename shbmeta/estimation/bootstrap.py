@@ -108,9 +108,10 @@ def draw(
     """Replicate figures for each of some rows that have one control arm.
 
     The draws depend only on the seed and these rows, and not on their order in the table. So the
-    rows are taken in order of arm, and a name that is spelt in several ways seeds by the least.
+    rows are taken in order of arm. A name that is spelt in several ways seeds by the first in the
+    alphabet, and a spelling in capitals comes last.
     """
-    control = min(repr(control_key(study)) for study in studies)
+    _, control = min((study.study.isupper(), repr(control_key(study))) for study in studies)
     rng = np.random.default_rng([seed, *hashlib.sha256(control.encode()).digest()])
 
     def by_arm(place: int) -> tuple:

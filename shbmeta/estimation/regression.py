@@ -12,7 +12,6 @@ covariance is (X'WX)^-1. Cochran's Q is the weighted sum of squared residuals at
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -366,12 +365,6 @@ class Regression(Displayed):
         warnings = self._warnings()
         remarks = [remark for remark in self._remarks() if remark not in warnings]
         return show(lines, *remarks, warnings=warnings)
-
-    def _statistics(self) -> dict[str, Any]:
-        """The fields that a fit decides, by name, from which a fuller kind of result is built."""
-        fields = dict(vars(self))
-        del fields["notes"], fields["_of_log_ratios"], fields["_incomparable"]
-        return fields
 
     def _as_shown(self, value: float) -> float:
         if not self._of_log_ratios:

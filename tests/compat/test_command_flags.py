@@ -3,6 +3,7 @@
 import re
 
 import pytest
+
 from shbmeta.cli import main
 
 READING = "-o --output --followup --outcome --columns --skip-incomplete --horizon"

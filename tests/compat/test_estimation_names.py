@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from shbmeta.synthesis import methods, selection
 
 import shbmeta
 from shbmeta.estimation import notes, records
+from shbmeta.synthesis import methods, selection
 
 
 @pytest.fixture

@@ -1,10 +1,10 @@
 """The released ``synthesis.selection`` and ``tables.names``, called as an old program would."""
 
 import pytest
-from shbmeta.synthesis import selection
-from shbmeta.tables import names
 
 import shbmeta
+from shbmeta.synthesis import selection
+from shbmeta.tables import names
 from tests.paths import DATA
 
 CASES = DATA / "cases"
