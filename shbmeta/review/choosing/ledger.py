@@ -286,9 +286,11 @@ class Ledger(Displayed):
     @cached_property
     def _messages(self) -> list[Message]:
         """What is said of the choices. The ledger has its own words for what is not understood."""
-        messages: list[Message] = []
+        messages = []
         for choice in self._choices:
-            messages += [message for message in choice.messages if message.code != "missed"]
+            for message in choice.messages:
+                if message.code != "missed":
+                    messages.append(message)
         return messages
 
     @cached_property
@@ -352,8 +354,9 @@ class Ledger(Displayed):
         elif fate.code is Why.NOT_UNDERSTOOD and entry.meaning.unknown:
             remarks.insert(0, f"words that are not known: {listed(entry.meaning.unknown)}")
 
-        study = row.study or entry.study
-        line = Line(row.number, fate, tuple(remarks), study, entry.arm, outcome, entry.followup)
+        line = Line(
+            row.number, fate, tuple(remarks), entry.study, entry.arm, outcome, entry.followup
+        )
         place = self._screened.places.get(entry, _NO_PLACE)
         return _cells("row", line) | {
             "family": place.family,
@@ -419,6 +422,7 @@ def _cells(part: str, line: Line) -> dict[str, object]:
         **vars(line),
         **vars(line.fate),
         "part": part,
+        "trial": name_key(line.study),
         "needs_attention": is_in_doubt or line.fate.status == WAITING,
         "family": "",
         "measure": "",
@@ -472,8 +476,8 @@ def _in_our_columns(
         rows.append(row)
 
     table = pd.DataFrame(rows, dtype=object)
-    ours = [name for name in COLUMNS if name in table]
-    return table[[*ours, *table.columns.drop(ours)]]
+    ours_first = dict.fromkeys([*COLUMNS, *table])
+    return table.filter(list(ours_first))
 
 
 def _with_family(cells: Mapping[str, object], family: str) -> dict[str, object]:

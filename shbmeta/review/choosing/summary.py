@@ -1,11 +1,13 @@
 """The words of the ledger: its short table, the sentences around it, and what to type next.
 
-``rows`` is a DataFrame with a line for each row of the user's table, as in ``Ledger.table``.
+``rows`` is a DataFrame with a line for each row of the user's table. It has the columns of
+``Ledger.table``, and also ``code``, ``trial`` (the key of the study's name) and ``has_own_name``.
 """
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,19 +17,27 @@ from ...messages import counted, listed, numbered
 from ...study.columns import COLUMNS
 from ...study.names import name_key
 from ...study.studies import DATA, LEFT_OUT, USED, Line
-from ..reading.account import GRAVEST_FIRST
 from ..reading.records import Why
-from .choice import (
-    names_in,
-)
+from .choice import names_in
 from .entries import Entry
 from .questions import typed
 
 OWN_OUTCOME = "the table's own outcome"
 
+_HEADINGS = {
+    "number": "Row",
+    "study": "Study",
+    "arm": "Arm",
+    "outcome": "Outcome",
+    "followup": "Window",
+    "status": "Status",
+    "reason": "As what, or why",
+    "remarks": "Remarks",
+}
 _FEW_ROWS = 30  # up to so many, each row has its own line in the summary
 _MOST_REASONS = 16  # that have a line of their own in the summary of a longer table
 _WIDEST_REASON = 90  # characters, in such a line
+_MOST_RUNS = 4  # of row numbers, in such a line
 _MOST_SENTENCES = 10  # of one kind, unless every line is asked for
 _FOR_READING = ("followup", "outcome", "columns", "skip_incomplete")
 _FOR_POOLING = ("family", "every_row", "prefer")
@@ -35,51 +45,32 @@ _FOR_POOLING = ("family", "every_row", "prefer")
 
 def table_of_rows(rows: pd.DataFrame, every_line: bool) -> pd.DataFrame:
     """A line for each row, in the user's words, unless there are too many to take in."""
-    if len(rows) > _FEW_ROWS and not every_line:
-        return _grouped(rows)
-    reasons = rows["reason"]
-    if every_line:
-        reasons = reasons.where(rows["remarks"] == "", reasons + " (" + rows["remarks"] + ")")
-    table = pd.DataFrame(
-        {
-            "Row": rows["number"],
-            "Study": rows["study"].where(rows["arm"] == "", rows["study"] + ", " + rows["arm"]),
-            "Outcome": rows["outcome"],
-            "Window": rows["followup"],
-            "Status": rows["status"],
-            "As what, or why": reasons,
-        }
-    )
-    return table.loc[:, (table != "").any()]
+    table = rows[list(_HEADINGS)]
+    if not every_line:
+        table = table.drop(columns="remarks")
+        if len(rows) > _FEW_ROWS:
+            table = _grouped(rows)
+    return table.loc[:, (table != "").any()].rename(columns=_HEADINGS)
 
 
 def _grouped(rows: pd.DataFrame) -> pd.DataFrame:
-    """A line for each status and reason, with the commonest reasons first."""
-    commonest = rows["reason"].value_counts().index[:_MOST_REASONS]
-    rows = rows.assign(reason=rows["reason"].where(rows["reason"].isin(commonest), "other reasons"))
-    table: list[dict] = []
-    for (status, reason), alike in rows.groupby(["status", "reason"]):
-        line = {
-            "Status": status,
-            "Rows": len(alike),
-            "Trials": _trials_in(alike),
-            "As what, or why": textwrap.shorten(str(reason), _WIDEST_REASON, placeholder="…"),
-            "Where": numbered(alike["number"], 4),
-        }
-        table.append(line)
-    table.sort(key=lambda line: (GRAVEST_FIRST.index(line["Status"]), -line["Rows"]))
-    return pd.DataFrame(table)
-
-
-def _trials_in(rows: pd.DataFrame) -> int:
-    return rows["study"].map(name_key).nunique()
+    """A line for each status and reason: those that wait first, and then the commonest."""
+    reasons = rows["reason"].apply(textwrap.shorten, width=_WIDEST_REASON, placeholder="…")
+    commonest = reasons.value_counts().index[:_MOST_REASONS]
+    groups = rows.groupby(["status", reasons.where(reasons.isin(commonest), "other reasons")])
+    table = groups.agg(
+        Rows=("number", "size"),
+        Trials=("trial", "nunique"),
+        Where=("number", partial(numbered, most=_MOST_RUNS)),
+    )
+    # Backwards by the alphabet, the statuses are waiting, used and left out.
+    return table.sort_values(["status", "Rows"], ascending=False).reset_index()
 
 
 def tally(rows: pd.DataFrame) -> str:
     """How many rows have each status."""
-    statuses = rows["status"].value_counts()
-    parts = [f"{statuses[status]:,} {status}" for status in GRAVEST_FIRST if status in statuses]
-    return f"{counted(len(rows), 'row')}: {', '.join(parts)}."
+    parts = [f"{count:,} {status}" for status, count in rows["status"].value_counts().items()]
+    return f"{counted(len(rows), 'row')}: {listed(parts)}."
 
 
 def to_be_pooled(rows: pd.DataFrame) -> list[str]:
@@ -87,29 +78,26 @@ def to_be_pooled(rows: pd.DataFrame) -> list[str]:
     pools = []
     for (family, measure), used in rows[rows["status"] == USED].groupby(["family", "measure"]):
         name = OWN_OUTCOME if used["has_own_name"].all() else family
-        trials, people = counted(_trials_in(used), "trial"), used["participants"].sum()
+        trials, people = counted(used["trial"].nunique(), "trial"), used["participants"].sum()
         pools.append(f"{name} ({measure}s), {trials} with {people:,.0f} participants")
     return [f"To be pooled: {'; '.join(pools)}."] if pools else []
 
 
-def about_columns(columns: Sequence[Line]) -> list[str]:
+def about_columns(columns: Sequence[Line]) -> Iterator[str]:
     """What each column was taken for, in up to three sentences."""
     headings = defaultdict(list)
     for column in columns:
+        use = "read"
         heading = shown(column.heading) if column.heading else f"column {column.number}"
         if column.fate.status == LEFT_OUT:
-            headings["not read"].append(heading)
+            use = "not read"
         elif not column.name:
-            headings["carried to the output"].append(heading)
-        elif column.name == column.heading:
-            headings["read"].append(column.heading)
-        else:
-            headings["read"].append(f"{heading} as {column.name}")
-    sentences = []
-    for use in ("read", "carried to the output", "not read"):
-        if headings[use]:
-            sentences.append(f"Columns {use}: {listed(headings[use], len(COLUMNS))}.")
-    return sentences
+            use = "carried to the output"
+        elif column.name != column.heading:
+            heading += f" as {column.name}"
+        headings[use].append(heading)
+    for use, alike in headings.items():
+        yield f"Columns {use}: {listed(alike, len(COLUMNS))}."
 
 
 def not_understood(rows: pd.DataFrame) -> list[str]:
@@ -121,8 +109,8 @@ def not_understood(rows: pd.DataFrame) -> list[str]:
     outcomes = listed(shown(outcome) if outcome else "a blank" for outcome in commonest_first)
     sentence = f"Left out, because the outcome is not understood: {outcomes}."
 
-    understood = rows["study"][rows["family"] != ""].map(name_key)
-    lost = unknown["study"][~unknown["study"].map(name_key).isin(understood)]
+    understood = rows["trial"][rows["family"] != ""]
+    lost = unknown["study"][~unknown["trial"].isin(understood)]
     if not lost.empty:
         sentence += f" That leaves nothing of {listed(sorted(lost))}."
     return [

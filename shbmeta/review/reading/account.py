@@ -7,6 +7,7 @@ user, with the options that would answer it, and every row and column gets its l
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import count
 from operator import attrgetter
 
 from ...errors import shown
@@ -22,7 +23,7 @@ from .headings import HEADINGS, Column, Dialect, phrase
 from .records import RESULTS, Record, Table, Why, notices_about, rows_of
 from .values import columns_about
 
-GRAVEST_FIRST = (WAITING, USED, LEFT_OUT)
+_GRAVEST_FIRST = (WAITING, USED, LEFT_OUT)
 TRANSLATIONS = "translations"  # the code of the notice that only repeats the columns' lines
 
 _ONLY_A_WINDOW = ("followup",)
@@ -42,22 +43,21 @@ _FILLS_FOR_AN_ARM = {"analysed": "n", "randomised": "n", "scored": "n", "free": 
 def account_for(table: Table, skip_incomplete: bool) -> Studies:
     """The studies that can be read, and the account of every row and column."""
     table = _settled(table, skip_incomplete)
-    read = {record: record.study for record in table.records if record.study}
-    studies = tuple(read.values())
+    studies = tuple(record.study for record in table.records if record.study)
     caveats = caveats_on((study.study, study.extra) for study in studies)
 
     messages = list(table.messages)
-    if table.layout.dialect.is_a_tools:
-        text = _about_export(table.layout.dialect, studies)
-        if table.layout.dialect is Dialect.METAPSY:  # whose caveat bears on every row
+    dialect = table.layout.dialect
+    if dialect.is_a_tools:
+        text = _about_export(dialect, studies)
+        if dialect is Dialect.METAPSY:  # whose caveat bears on every row
             text, caveats = " ".join([text, *caveats]), []
         messages.insert(0, Message(text))
     elif translated := _translations(table):
         text = f"Headings were read by their meaning: {listed(translated, 12)}."
         messages.insert(0, Message(text, code=TRANSLATIONS))
 
-    rows = _row_lines(table, list(read))
-    account = Account(rows, _column_lines(table), (*messages, *map(Message, caveats)))
+    account = Account(_row_lines(table), _column_lines(table), (*messages, *map(Message, caveats)))
     return Studies(studies, texts_of(messages, Level.NOTE), account=account)
 
 
@@ -149,9 +149,10 @@ def _judged(record: Record, table: Table) -> Record:
 
     if not faults:
         if study.higher_is_better:
-            remark = "higher is better, so the results are turned round"
-            if study.measure == "proportion":
-                remark += ": the events are good, so those without one are counted"
+            remark = (
+                "higher is better, so the results are turned round (where the events are good, "
+                "those without one are counted)"
+            )
             record = record.changed({}, remark)
         return replace(record, study=study)
     if is_total(study.study):
@@ -226,13 +227,13 @@ def _about_export(dialect: Dialect, studies: Sequence[Study]) -> str:
     return f"{text}."
 
 
-def _row_lines(table: Table, read: Sequence[Record]) -> tuple[Line, ...]:
+def _row_lines(table: Table) -> tuple[Line, ...]:
     """What became of every row. One with several outcomes has the gravest of their fates."""
-    position = {record: place for place, record in enumerate(read)}
+    position = count()  # the studies are in the order of their rows
     every_record = sorted(table.records + table.left_out, key=attrgetter("number"))
     lines = []
     for of_row in grouped_by(every_record, attrgetter("number")):
-        gravest = min(of_row, key=lambda record: GRAVEST_FIRST.index(record.fate.status))
+        gravest = min(of_row, key=lambda record: _GRAVEST_FIRST.index(record.fate.status))
         outcomes, windows, positions = [], [], []
         remarks: list[str] = []
         for record in of_row:
@@ -240,7 +241,7 @@ def _row_lines(table: Table, read: Sequence[Record]) -> tuple[Line, ...]:
             windows.append(record.text("followup"))
             remarks += record.details + record.remarks
             if record.study:
-                positions.append(position[record])
+                positions.append(next(position))
                 remarks.append(window_caveat(record.cells))
             elif len(of_row) > 1:
                 remarks.append(f"Its {shown(outcomes[-1])} is left out: {record.fate.reason}.")
@@ -260,16 +261,16 @@ def _row_lines(table: Table, read: Sequence[Record]) -> tuple[Line, ...]:
 
 def _column_lines(table: Table) -> tuple[Line, ...]:
     """What every column of the sheet was taken for."""
-    used = _as_used(table)
+    used = {column.index: column for column in table.layout.columns}
     doubts = {message.code: message.text for message in table.messages}
     lines = []
     for index, heading in enumerate(table.sheet.headings):
         line = Line(index + 1, heading=heading)
         column = used.get(index)
         if column is None:
-            why = "another column has its name" if heading else "it has no heading"
+            why = "it has no heading, or another column has its name"
             line = replace(line, fate=Fate(LEFT_OUT, reason=why))
-        elif doubt := table.layout.doubts.get(index) or doubts.get(column.name):
+        elif doubt := doubts.get(column.name):
             line = replace(line, fate=Fate(USED, Why.DOUBTFUL), remarks=(doubt,))
         elif name := _fills(column, table.layout.roles):
             line = replace(line, name=name)
@@ -283,21 +284,12 @@ def _column_lines(table: Table) -> tuple[Line, ...]:
 def _translations(table: Table) -> list[str]:
     """The headings that were read as ours by their meaning, but for those with their own notice."""
     translated = []
-    for column in _as_used(table).values():
+    for column in table.layout.columns:
         name = _fills(column, table.layout.roles)
         has_a_notice = column.role == "entry" or column.figure in ("se", "analysed")
         if name in COLUMNS and not has_a_notice and not key(column.heading).startswith(key(name)):
             translated.append(f"{shown(column.heading)} as {name}")
     return sorted(translated)
-
-
-def _as_used(table: Table) -> dict[int, Column]:
-    """Each column in the role that it was finally given, by its index."""
-    used = {}
-    for block in table.layout.blocks:
-        for column in block.columns:
-            used[column.index] = column
-    return used
 
 
 def _fills(column: Column, roles: Collection[str]) -> str:

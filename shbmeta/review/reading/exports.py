@@ -8,7 +8,6 @@ give the control first.
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 
 from ...errors import InputError, shown
 from ...messages import grouped_by, listed
@@ -32,7 +31,6 @@ _PAIRS = [("arm", "control"), *[(f"{name}_exp", f"{name}_con") for name in _PAIR
 _CONTROL = "|".join(map(re.escape, map(phrase, CELLS["controls"])))
 _QUALIFIER = "|".join(map(re.escape, map(phrase, CELLS["control_qualifiers"])))
 _ONLY_A_CONTROL = re.compile(f"(?=.*\\b({_CONTROL})\\b)(({_CONTROL}|{_QUALIFIER}) )+")
-_name_key = lru_cache(maxsize=1024)(name_key)  # since many rows share each outcome
 
 
 def trials_of_export(table: Table) -> Table:
@@ -143,8 +141,8 @@ def _as_documented(record: Record) -> Record:
     window = record.text("followup")
     if window and not window.strip("0.,"):
         record = record.changed({"followup": None}, "a time of 0 is no window, so it is blank")
-    elif window and not record.has("followup_source"):
-        record = record.changed({"followup_source": "Metapsy"})
+    elif window:
+        record = record.filled("followup_source", "Metapsy")
     got_better = mentions(record.text("outcome"), EXPORTS["metapsy"]["good_events"])
     if got_better and record.has("events_exp") and not record.has("higher_is_better"):
         record = record.changed({"higher_is_better": "yes"})
@@ -188,10 +186,12 @@ def with_outcomes_chosen(table: Table, choices: Sequence[str]) -> Table:
 
 
 def _label(record: Record) -> str:
+    """A record's outcome, after the number of its analysis if it has one."""
     return f"{_analysis(record)} {record.text('outcome')}".strip()
 
 
 def _held(table: Table) -> str:
+    """The outcomes that a table holds, for the user to choose from."""
     return listed(map(shown, sorted(map(_label, table.records))), 100)
 
 
@@ -205,17 +205,17 @@ def _others(table: Table, choices: Sequence[str]) -> list[Record]:
 
 def _picked(table: Table, choice: str) -> list[Record]:
     """The records of the outcome with this number or name or, failing that, with these words."""
-    wanted = _name_key(choice)
+    wanted = name_key(choice)
     exact = []
     partial: dict[Record, str] = {}
     for record in table.records:
         name = record.text("outcome")
         numbers = _analysis(record), _subgroup(record)
         handles = name, _label(record), record.text("subgroup"), *numbers
-        if wanted and wanted in map(_name_key, handles):
+        if wanted and wanted in map(name_key, handles):
             exact.append(record)
-        elif wanted in _name_key(name) and not is_number(choice):
-            partial[record] = _name_key(name)
+        elif wanted in name_key(name) and not is_number(choice):
+            partial[record] = name_key(name)
     if exact or len(set(partial.values())) == 1:
         return exact or list(partial)
     cause = "fits more than one" if partial else "is none"
@@ -283,18 +283,13 @@ def _trial_and_result(record: Record) -> tuple[str, ...]:
 
 def _with_window(record: Record) -> Record:
     """Take the window from a name that gives one, as "At 6 months" and "Self-harm by 1 year" do."""
-    if record.has("followup"):
-        return record
     for role in ("subgroup", "outcome"):
         match = _ENDS_IN_A_WINDOW.fullmatch(record.text(role))
         window = match and match["window"]
         if window and is_window(window) and parse_window(window) <= _LONGEST_WINDOW:
-            remark = f"the window is the one in the {role}'s name"
-            return record.changed({"followup": window}, remark)
+            return record.filled("followup", window, f"the window is the one in the {role}'s name")
     return record
 
 
 def _with_comparison(record: Record) -> Record:
-    if record.has("comparison"):
-        return record
-    return record.changed({"comparison": f"Comparison {record.text('comparison_no')}"})
+    return record.filled("comparison", f"Comparison {record.text('comparison_no')}")

@@ -13,6 +13,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
+from operator import attrgetter
 
 from ...errors import InputError, shown
 from ...messages import Level, Message, grouped_by, listed
@@ -77,10 +78,9 @@ class Layout:
 
     dialect: Dialect
     is_foreign: bool  # its own headings, before any renaming, are not ours
-    columns: Sequence[Column]  # every one that has a heading
+    columns: Sequence[Column]  # those of each block in turn, in their final roles
     blocks: Sequence[Block]
-    roles: set[str]  # those that some column plays
-    doubts: Mapping[int, str]  # about columns that look as if they matter, by their index
+    roles: set[str]  # those of the columns
     messages: tuple[Message, ...]  # all that is said of the sheet and its headings
 
 
@@ -89,7 +89,7 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
     renamed = _renamed(sheet.headings, renames)
     meant = [renamed.get(text, text) for text in sheet.headings]
     dialect = dialect_of(meant)
-    notices = list(sheet.notices)
+    messages = list(map(Message, sheet.notices))
     columns = []
     for index, heading in enumerate(sheet.headings):
         cells = [tidy(row[index]) for row in sheet.rows.values() if index < len(row)]
@@ -100,17 +100,16 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
                 replace(column, index=index, heading=heading, renamed=heading in renamed)
             )
         elif any(cells) and not numbers_the_rows:
-            notices.append(f"Column {index + 1} has no heading, so it was not read.")
+            messages.append(Message(f"Column {index + 1} has no heading, so it was not read."))
 
     blocks, complaints = _blocks_of(columns, dialect)
-    placed: list[Column] = []  # the columns in their final roles
+    placed: list[Column] = []
     for block in blocks:
         placed += block.columns
-    roles = {column.role for column in placed if column.role}
-    doubts = _doubts(columns, placed, roles)
-    complaints += _misspellings(blocks[0], placed, dialect).items()
+    roles = {column.role for column in placed}
+    messages += _doubts(columns, placed, roles)
 
-    messages = list(map(Message, [*notices, *doubts.values()]))
+    complaints += _misspellings(blocks[0], placed, dialect).items()
     place = f"row {sheet.heading_row}, column"
     for name, complaint in complaints:
         messages.append(Message(f"{place} {name}: {complaint}", Level.PROBLEM))
@@ -124,8 +123,7 @@ def lay_out(sheet: Sheet, renames: Mapping[str, str]) -> Layout:
         messages.append(Message(question, Level.PROBLEM, options=options))
 
     is_foreign = dialect_of(sheet.headings) is not Dialect.OURS
-    said_once = tuple(dict.fromkeys(messages))
-    return Layout(dialect, is_foreign, columns, blocks, roles, doubts, said_once)
+    return Layout(dialect, is_foreign, placed, blocks, roles, tuple(messages))
 
 
 def _renamed(headings: Sequence[str], renames: Mapping[str, str]) -> dict[str, str]:
@@ -184,7 +182,7 @@ def _blocks_of(columns: list[Column], dialect: Dialect) -> tuple[list[Block], li
         settled, found = _one_for_each_role(shared + group)
         blocks.append(Block(settled, *_outcome_and_window(group)))
         clashes += found
-    blocks.sort(key=lambda block: (block.outcome, block.window))
+    blocks.sort(key=attrgetter("outcome", "window"))
     return blocks, clashes
 
 
@@ -273,7 +271,7 @@ def _one_for_each_role(columns: list[Column]) -> tuple[tuple[Column, ...], list[
 
     settled: dict[str, Column] = {}
     rivals = defaultdict(list)
-    for column in sorted(columns, key=lambda column: column.index):
+    for column in sorted(columns, key=attrgetter("index")):
         if _claim(column) < strongest[column.role] or column.role in overruled:
             column = column.playing("")
         settled.setdefault(column.name, column)
@@ -358,30 +356,34 @@ def _other_arm(block: Block) -> dict[str, str]:
     return whole[0] if len(whole) == 1 else {}
 
 
-def _doubts(columns: Sequence[Column], placed: Sequence[Column], roles: set[str]) -> dict[int, str]:
-    """What to say of each column that is only carried, but seems to bear on the result."""
+def _doubts(
+    columns: Sequence[Column], placed: Sequence[Column], roles: set[str]
+) -> Iterator[Message]:
+    """What to say of each column that is only carried, but seems to bear on the result.
+
+    The code of each message is the name under which its column is carried.
+    """
     used = {column.index for column in placed if column.role}
     unused = [column for column in columns if column.index not in used]
-    doubts = _about_figures(unused)
+    yield from _about_figures(unused)
     for column in unused:
         only = f"The column {shown(column.heading)} is only a moderator, though it"
         same = _SAME_AS.get(column.role)
         related = optional_name(column.meant) or _RELATED.get(key(column.meant))
         if same and not column.subject_key and (same not in roles or column.figure):
             flag = shlex.quote(f"{column.heading}={same}")
-            doubts[column.index] = f"{only} looks like {same}. If it is, add --columns {flag}."
+            doubt = f"{only} looks like {same}. If it is, add --columns {flag}."
         elif related and related not in roles:
-            doubts[column.index] = (
-                f"{only} seems to bear on {related}. If it does, add a column of that name."
-            )
-    return doubts
+            doubt = f"{only} seems to bear on {related}. If it does, add a column of that name."
+        else:
+            continue
+        yield Message(doubt, code=column.meant)
 
 
-def _about_figures(unused: Sequence[Column]) -> dict[int, str]:
+def _about_figures(unused: Sequence[Column]) -> Iterator[Message]:
     """Doubts about further sizes or results that are given for both arms."""
-    doubts = {}
     figures = _holding(["n", *_RESULTS], unused)
-    for pair in grouped_by(figures, lambda column: (column.subject_key, column.figure)):
+    for pair in grouped_by(figures, attrgetter("subject_key", "figure")):
         first = pair[0]
         is_our_outcome = meaning_of(first.subject, "score").kind is not None
         if first.figure == "mean" and first.subject_key and not is_our_outcome:
@@ -389,8 +391,8 @@ def _about_figures(unused: Sequence[Column]) -> dict[int, str]:
         if _of_arm("exp", pair) and _of_arm("con", pair):
             headings = listed(sorted(shown(column.heading) for column in pair))
             for column in pair:
-                doubts[column.index] = (
+                yield Message(
                     f"The columns {headings} look like {first.figure}_exp and {first.figure}_con, "
-                    "but are only moderators. To use them, name them with --columns THEIRS=OURS."
+                    "but are only moderators. To use them, name them with --columns THEIRS=OURS.",
+                    code=column.meant,
                 )
-    return doubts

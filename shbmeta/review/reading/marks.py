@@ -244,15 +244,10 @@ def moderator(values: Sequence[object], mark: str) -> list[_Value]:
 def _moderator_texts(values: Sequence[object]) -> list[str | None]:
     """Each cell's text, or None for a blank. Among signs such as + and ?, a dash is a sign too."""
     texts = list(map(tidy, values))
-    filled = {text for text in texts if not is_blank(text)}
-    signs = bool(filled & {"+", "++"}) or filled == {"?"}
-    found: list[str | None] = []
-    for text in texts:
-        if signs and text in _DASHES:
-            found.append(_DASHES[text])
-        else:
-            found.append(None if is_blank(text) else text)
-    return found
+    filled = {text: text for text in texts if not is_blank(text)}
+    if "+" in filled or "++" in filled or list(filled) == ["?"]:
+        filled |= _DASHES
+    return list(map(filled.get, texts))
 
 
 def _whole_if_it_is(value: float) -> float:

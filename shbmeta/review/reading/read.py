@@ -5,7 +5,6 @@ returns a new table, and says in it what was assumed. A problem in a row does no
 but goes in the account. An effects file is read here too, by a much shorter road.
 """
 
-import math
 import os
 import re
 import zipfile
@@ -36,7 +35,7 @@ from .layout import lay_out
 from .marks import moderator
 from .records import table_of
 from .saving import unguard
-from .sheets import Sheet, categories_of, read_sheet, sheet_of
+from .sheets import Sheet, heading_of, read_sheet, sheet_of
 from .values import completed
 
 _Reader = Callable[[Sheet], Studies]
@@ -110,7 +109,6 @@ def load(
     renames = {tidy(theirs): tidy(ours) for theirs, ours in (columns or {}).items()}
 
     def studies_of(sheet: Sheet) -> Studies:
-        check_length(len(sheet.rows))
         layout = lay_out(sheet, renames)
         check_length(len(sheet.rows) * len(layout.blocks))  # each outcome side by side makes a row
         table = trials_of_export(table_of(sheet, layout))
@@ -168,13 +166,17 @@ def _unguarded(sheet: Sheet) -> Sheet:
 
 
 def _of_frame(frame: pd.DataFrame, notices: tuple[str, ...], studies_of: _Reader) -> Studies:
+    """A DataFrame's studies, with the order of the categories in any column that has them."""
     check_length(len(frame))
     studies = studies_of(sheet_of(frame, notices))
     categories = {}
-    for name, kind in categories_of(frame).items():
-        values = {study.extra.get(name) for study in studies} - {None}
-        if values and values.issubset(kind.categories):  # and not numbers, which give a slope
-            categories[name] = kind
+    for label, kind in frame.dtypes.items():
+        if isinstance(kind, pd.CategoricalDtype):
+            heading = heading_of(label)
+            levels = list(dict.fromkeys(map(tidy, kind.categories)))
+            values = {study.extra.get(heading) for study in studies} - {None}
+            if values and values.issubset(levels):  # and not numbers, which give a slope
+                categories[heading] = pd.CategoricalDtype(levels, kind.ordered)
     return replace(studies, categories=categories)
 
 
@@ -211,7 +213,7 @@ def _our_value(name: str, text: str, mark: str) -> object:
     if name in YES_OR_NO_COLUMNS:
         return text.lower() == "true"
     if text in ("", "inf"):
-        return math.inf if text else math.nan
+        return float(text or "nan")
     return number(text, mark, name in WHOLE_COLUMNS)
 
 

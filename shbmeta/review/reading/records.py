@@ -101,6 +101,12 @@ class Record:
         """A copy with some cells set, and perhaps a remark that says why."""
         return replace(self, cells={**self.cells, **new_cells}, remarks=self.remarks + remarks)
 
+    def filled(self, role: str, cell: object, *remarks: str) -> "Record":
+        """A copy with one cell set, and perhaps a remark, unless that cell is filled already."""
+        if self.has(role):
+            return self
+        return self.changed({self.name_of(role): cell}, *remarks)
+
     def without(self, names: Collection[str]) -> "Record":
         """A copy that lacks some columns."""
         kept = {name: cell for name, cell in self.cells.items() if name not in names}
@@ -217,9 +223,10 @@ def table_of(sheet: Sheet, layout: Layout) -> Table:
 
 
 def _record(number: int, row: Sequence[object], block: Block) -> Record:
+    by_index = dict(enumerate(row))  # a row may stop short of the last columns
     found = {}
     for column in block.columns:
-        found[column.name] = row[column.index] if column.index < len(row) else None
+        found[column.name] = by_index.get(column.index)
     record = Record(number, block, found)
     if block.outcome:
         own = record.text("outcome")

@@ -48,9 +48,6 @@ class Likeness(NamedTuple):
     known: int  # different headings that have a role
 
 
-_UNLIKE = Likeness(False, False, 0)
-
-
 class _HeadingRows(NamedTuple):
     """A sheet's headings, and the numbers of the first and last rows that they take up."""
 
@@ -85,19 +82,19 @@ def read_sheet(
         from .workbooks import read_grids  # here, since its libraries are slow to load
 
         grid, notices = _likeliest_sheet(read_grids(raw, most), renamed)
-        found = _find_headings(grid, renamed)
     else:
         text, notices = decode(raw)
-        under = {}
-        for delimiter in _DELIMITERS:
+
+        def likeness_under(delimiter: str) -> Likeness:
             top = split(text, delimiter, _HEADING_ROWS, strict=False)
-            under[delimiter] = _find_headings(top, renamed)
-        delimiter = max(under, key=lambda delimiter: under[delimiter].likeness)
-        found = under[delimiter]
+            return _find_headings(top, renamed).likeness
+
+        delimiter = max(_DELIMITERS, key=likeness_under)
         grid = split(text, delimiter, most, strict=True)
         if delimiter == ",":
             mark = "."
 
+    found = _find_headings(grid, renamed)
     rows = _rows_under(found, grid, max_rows)
     hidden = tuple(sorted(grid.hidden.intersection(rows)))
     hidden_columns = tuple(sorted(grid.hidden_columns))
@@ -106,18 +103,14 @@ def read_sheet(
 
 def _likeliest_sheet(grids: list[Grid], renamed: Mapping[str, str]) -> tuple[Grid, tuple[str, ...]]:
     """The first sheet that has a table, with our own headings preferred. Any others are named."""
-    best = Grid()
-    best_rank = _UNLIKE
-    tables = []
-    for grid in grids:
-        are_ours, have_both_arms, known = _find_headings(grid, renamed).likeness
-        # Among whole tables, more columns do not make a better one.
-        rank = Likeness(are_ours, have_both_arms, min(known, _A_WHOLE_TABLE))
-        if rank > best_rank:
-            best, best_rank = grid, rank
-        if known >= _A_WHOLE_TABLE:
-            tables.append(grid)
-    others = " or ".join(shown(grid.name) for grid in tables if grid is not best)
+
+    def rank(grid: Grid) -> Likeness:
+        """Among whole tables, more columns do not make a better one."""
+        likeness = _find_headings(grid, renamed).likeness
+        return likeness._replace(known=min(likeness.known, _A_WHOLE_TABLE))
+
+    best, *rest = sorted(grids, key=rank, reverse=True) or [Grid()]
+    others = " or ".join(shown(grid.name) for grid in rest if rank(grid).known == _A_WHOLE_TABLE)
     if others:
         return best, (f"Only the sheet {shown(best.name)} was read, and not {others}.",)
     return best, ()
@@ -150,7 +143,7 @@ def _rows_under(found: _HeadingRows, grid: Grid, max_rows: int) -> dict[int, lis
 def _find_headings(grid: Grid, renamed: Mapping[str, str]) -> _HeadingRows:
     """The likeliest headings of a grid."""
     top = {}
-    best = _HeadingRows([], 0, 0, _UNLIKE)
+    best = _HeadingRows([], 0, 0, Likeness(False, False, 0))
     for last in sorted(grid.rows):
         if last > _HEADING_ROWS:
             break
@@ -273,20 +266,10 @@ def sheet_of(frame: pd.DataFrame, notices: tuple[str, ...] = ()) -> Sheet:
     for number, row in enumerate(frame.astype(object).to_numpy().tolist(), start=2):
         if any(map(tidy, row)):
             rows[number] = row
-    return Sheet([_heading(label) or tidy(label) for label in frame], rows, notices=notices)
+    return Sheet([heading_of(label) or tidy(label) for label in frame], rows, notices=notices)
 
 
-def categories_of(frame: pd.DataFrame) -> dict[str, pd.CategoricalDtype]:
-    """The categories of each column that has them as text, in their order."""
-    found = {}
-    for label, dtype in frame.dtypes.items():
-        if isinstance(dtype, pd.CategoricalDtype):
-            levels = list(dict.fromkeys(map(tidy, dtype.categories)))
-            found[_heading(label)] = pd.CategoricalDtype(levels, dtype.ordered)
-    return found
-
-
-def _heading(label: object) -> str:
+def heading_of(label: object) -> str:
     """A column's label as a heading. The levels of a MultiIndex are rows of headings."""
     levels = label if isinstance(label, tuple) else (label,)
     return " ".join(text for text in map(tidy, levels) if text and not text.startswith("Unnamed: "))

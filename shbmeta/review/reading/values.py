@@ -144,15 +144,10 @@ def _with_given_window(table: Table, followup: str) -> Table:
     _, problems = Study.attempt({"followup": followup}, ".")
     if "followup" in problems:
         raise InputError(f"followup: {problems['followup']}")
-    if table.texts("followup").isdisjoint([""]):
+    if "" not in table.texts("followup"):
         return table.noting(f"Each row has its own window, so {followup} is used for no row.")
-
-    def timed(record: Record) -> Record:
-        if record.has("followup"):
-            return record
-        return record.changed({"followup": followup}, f"the window is the {followup} that you gave")
-
-    return table.each(timed)
+    remark = f"the window is the {followup} that you gave"
+    return table.each(Record.filled, "followup", followup, remark)
 
 
 def _with_size(record: Record, arm: str, table: Table) -> Record:
@@ -385,11 +380,11 @@ def _what_is_measured(record: Record) -> tuple[str, str, str]:
 def _with_family(record: Record) -> Record:
     """Give a family to an outcome that the user chose with others, so that they pool together."""
     measured = _what_is_measured(record)
-    if meaning_of(*measured).kind is not None or record.has("outcome_family"):
+    if meaning_of(*measured).kind is not None:
         return record
     family = family_of(*measured)
     remark = f"the outcome counts as {family}, since you chose it"
-    return record.changed({record.name_of("outcome_family"): family}, remark)
+    return record.filled("outcome_family", family, remark)
 
 
 def columns_about(table: Table, kind: str) -> list[str]:

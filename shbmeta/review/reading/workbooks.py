@@ -67,9 +67,7 @@ def read_grids(raw: bytes, most: int) -> list[Grid]:
 def workbook_bytes(book: openpyxl.Workbook) -> bytes:
     """A workbook as the contents of an xlsx file."""
     buffer = io.BytesIO()
-    writer = (
-        ExcelWriter if book.write_only else _Writer
-    )  # one that is write-only is on disk already
+    writer = ExcelWriter if book.write_only else _Writer  # a write-only book is on disk already
     writer(book, zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED)).save()
     return buffer.getvalue()
 
