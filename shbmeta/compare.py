@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from .display import Shown, figure, show
 from .errors import InputError
-from .estimation.effects import fit_in_words
+from .estimation.effects import Effects, fit_in_words
 from .estimation.equations import observed
 from .estimation.fitting import fit
-from .estimation.rows import effect_rows
+from .files import effect_rows_in
 from .study.columns import BASELINE_FIGURES
 from .study.study import Study
 
@@ -51,7 +51,7 @@ def how_fitted(row: pd.Series) -> str:
     >>> compare.how_fitted(effects.at(0.3))
     'a fallback at r = 0.20'
     """
-    (fitted,) = effect_rows(pd.DataFrame([row]))
+    (fitted,) = effect_rows_in(pd.DataFrame([row]))
     return fit_in_words(fitted)
 
 
@@ -175,52 +175,15 @@ def sweep(
     1      1  0.37
     """
     values = list(values)
-    versions = [study.replace(**{column: value}) for value in values]
-    table = fit(versions, r, replicates=0).table
+    table = fit_each_version(study, column, values, r).table
     return table.assign(value=[values[number - 1] for number in table["input_row"]])
 
 
-def crude_estimates(study: Study) -> dict[str, tuple[float, float]]:
-    """Three usual effects from the proportions as printed, with empty cells corrected.
-
-    Parameters
-    ----------
-    study : Study
-        A row of proportions.
-
-    Returns
-    -------
-    dict
-        Each effect with its delta-method standard error. ``rd`` is the risk difference, control
-        less experimental, and ``log_rr`` the log relative risk. ``log_survival`` is the log of
-        log(1 - q_exp) / log(1 - q_con), which is the log ratio of rates if everyone is alike.
-
-    Examples
-    --------
-    >>> import shbmeta
-    >>> from shbmeta import compare
-    >>> difference, se = compare.crude_estimates(shbmeta.trials()["McCauley 2018"])["rd"]
-    >>> print(f"{difference:.3f} {se:.3f}")
-    0.118 0.062
-    """
-    if study.measure != "proportion":
-        raise InputError(f"{study.study} reports means. Crude risks need a row of proportions.")
-    _, risk_con, risk_exp = observed(study, study.figures)
-
-    # From here on, each array holds the control arm's value and then the experimental arm's.
-    risks = np.array([risk_con, risk_exp])
-    variances = risks * (1 - risks) / [study.n_con, study.n_exp]
-    hazards = -np.log1p(-risks)
-
-    def with_se(effect: SupportsFloat, slopes: ArrayLike) -> tuple[float, float]:
-        """The delta method, given the effect's slope in each arm's risk."""
-        return float(effect), math.sqrt(np.square(slopes) @ variances)
-
-    return {
-        "rd": with_se(risk_con - risk_exp, [1, -1]),
-        "log_rr": with_se(np.log(risk_exp / risk_con), 1 / risks),
-        "log_survival": with_se(np.log(hazards[1] / hazards[0]), 1 / ((1 - risks) * hazards)),
-    }
+def fit_each_version(
+    study: Study, column: str, values: Iterable[object], r: float | Iterable[float]
+) -> Effects:
+    """The effects, without SEs, of a copy of the study for each value of one column."""
+    return fit([study.replace(**{column: value}) for value in values], r, replicates=0)
 
 
 def cross_check(quantities: Mapping[str, tuple[float, float, np.ndarray]]) -> Shown:
@@ -337,3 +300,46 @@ def crude_ratio(study: Study) -> "Result":
     from .review.report.answers import crude_ratio_of
 
     return crude_ratio_of(study)
+
+
+def crude_estimates(study: Study) -> dict[str, tuple[float, float]]:
+    """Three usual effects from the proportions as printed, with empty cells corrected.
+
+    Parameters
+    ----------
+    study : Study
+        A row of proportions.
+
+    Returns
+    -------
+    dict
+        Each effect with its delta-method standard error. ``rd`` is the risk difference, control
+        less experimental, and ``log_rr`` the log relative risk. ``log_survival`` is the log of
+        log(1 - q_exp) / log(1 - q_con), which is the log ratio of rates if everyone is alike.
+
+    Examples
+    --------
+    >>> import shbmeta
+    >>> from shbmeta import compare
+    >>> difference, se = compare.crude_estimates(shbmeta.trials()["McCauley 2018"])["rd"]
+    >>> print(f"{difference:.3f} {se:.3f}")
+    0.118 0.062
+    """
+    if study.measure != "proportion":
+        raise InputError(f"{study.study} reports means. Crude risks need a row of proportions.")
+    _, risk_con, risk_exp = observed(study, study.figures)
+
+    # From here on, each array holds the control arm's value and then the experimental arm's.
+    risks = np.array([risk_con, risk_exp])
+    variances = risks * (1 - risks) / [study.n_con, study.n_exp]
+    hazards = -np.log1p(-risks)
+
+    def with_se(effect: SupportsFloat, slopes: ArrayLike) -> tuple[float, float]:
+        """The delta method, given the effect's slope in each arm's risk."""
+        return float(effect), math.sqrt(np.square(slopes) @ variances)
+
+    return {
+        "rd": with_se(risk_con - risk_exp, [1, -1]),
+        "log_rr": with_se(np.log(risk_exp / risk_con), 1 / risks),
+        "log_survival": with_se(np.log(hazards[1] / hazards[0]), 1 / ((1 - risks) * hazards)),
+    }

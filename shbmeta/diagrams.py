@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from . import compare
 from .display import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from .estimation import behaviour
-from .estimation.rows import EffectRow, effect_rows
+from .estimation.rows import EffectRow
 from .study.row import ILLUSTRATIVE_MARK
 from .study.study import Study
 from .wording.clauses import is_none, parse_history, read_baseline
@@ -253,8 +253,11 @@ def sweep(
     >>> [ax.get_ylabel() for ax in axes]
     ["Cohen's d", 'Relative risk']
     """
-    table = compare.sweep(study, column, values, r)
-    table["fallback"] = [_is_a_fallback(row) for row in effect_rows(table)]
+    values = list(values)
+    effects = compare.fit_each_version(study, column, values, r)
+    table = effects.table
+    table["value"] = [values[row.position] for row in effects.fitted_rows]
+    table["fallback"] = list(map(_is_a_fallback, effects.fitted_rows))
     measures = ["d"] if study.measure == "score" else ["d", "rr"]
     figure, _ = plt.subplots(ncols=len(measures), figsize=_FIGURE_SIZE, layout="constrained")
     panels = figure.axes

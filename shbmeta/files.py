@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from .estimation.rows import EffectRow
 from .study.studies import Source, Studies, as_studies
 
 
@@ -35,3 +36,10 @@ def save_effects_table(table: pd.DataFrame, path: Path, source: Path | None) -> 
 
     saving.check_output(path, saving.TABLE_SUFFIXES, source, is_effects_file)
     saving.write_whole(path, saving.table_bytes(table, path.suffix))
+
+
+def effect_rows_in(table: pd.DataFrame) -> list[EffectRow]:
+    """The rows of an effects table that did not come straight from a fit."""
+    from .review.reading.read import effect_rows
+
+    return effect_rows(table)

@@ -19,6 +19,8 @@ from types import ModuleType
 _HOMES = tomllib.loads(Path(__file__).with_name("homes.toml").read_text("utf-8"))
 MODULES: dict[str, str] = _HOMES["modules"]
 NAMES: dict[str, dict[str, str]] = _HOMES["names"]
+# What ``shbmeta.moved`` offered in version 0.2, with ``install``.
+MOVED = {old: home for old, home in MODULES.items() if old.count(".") == 1 and old != home}
 
 
 def old_name(module: str, name: str) -> object:

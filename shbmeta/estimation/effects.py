@@ -10,19 +10,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..display import Displayed, Shown, figure, show, with_limits
 from ..errors import InputError, shown
-from ..files import effects_table_in, save_effects_table
+from ..files import effect_rows_in, effects_table_in, save_effects_table
 from ..messages import Level
 from ..model.mixture import Parameters
-from ..study.extra import caveats_on
+from ..study.cells import caveats_on
 from ..study.row import ILLUSTRATIVE_MARK
 from ..study.studies import Studies
 from .ideation import ScoreParameters
 from .notes import SEPARATOR, NoteCode, detail_of, in_words, notes_cell
-from .rows import EffectRow, covariance_matrix, details, effect_rows, matching_r, row_labels
+from .rows import DETAILS, RESULTS, EffectRow, cells_of, covariance_matrix, matching_r, row_labels
 
 POPULATIONS = {"source": "in the source population", "enrolled": "among those enrolled"}
 ENROLLED_R = 0.65  # the r among those enrolled that real cohorts support: see "Against real data"
@@ -57,11 +56,12 @@ class Effects(Displayed):
     _table: pd.DataFrame
     studies: Studies | None = None
     source: Path | None = None
+    _fitted: Sequence[EffectRow] = ()  # the rows of the table, if it comes straight from a fit
 
     @cached_property
-    def fitted_rows(self) -> list[EffectRow]:
+    def fitted_rows(self) -> Sequence[EffectRow]:
         """The rows of the table as the package's own records."""
-        return effect_rows(self._table)
+        return self._fitted or effect_rows_in(self._table)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -71,7 +71,9 @@ class Effects(Displayed):
     @property
     def details(self) -> pd.DataFrame:
         """Each row's design and results, such as ``n_exp``, without the prefix ``shb_``."""
-        return details(self._table)
+        cells = map(cells_of, self.fitted_rows)
+        found = pd.DataFrame(cells, index=self._table.index, columns=list(DETAILS))
+        return found.astype(dict.fromkeys(RESULTS, float))
 
     @property
     def population(self) -> str:
@@ -128,9 +130,10 @@ class Effects(Displayed):
         >>> effects.at(r=0.3)["status"]
         'ok'
         """
-        return self._table.iloc[self._one_row(r, wanted).position].copy()
+        return self._table.iloc[self._place_of(r, wanted)].copy()
 
-    def _one_row(self, r: object, wanted: dict[str, object]) -> EffectRow:
+    def _place_of(self, r: object, wanted: dict[str, object]) -> int:
+        """Where the one row with these values is in the table."""
         if r is not None:
             wanted["r_hyp"] = r
         matches = np.full(len(self._table), True)
@@ -144,7 +147,7 @@ class Effects(Displayed):
             raise InputError(
                 f"{matches.sum()} rows match. Name an r, study, arm or outcome to pick one."
             )
-        return self.fitted_rows[matches.argmax()]
+        return int(matches.argmax())
 
     def parameters(self, r: float | None = None, **wanted: object) -> Parameters | ScoreParameters:
         """One row's fitted model, ready for ``shbmeta.simulate``.
@@ -166,7 +169,7 @@ class Effects(Displayed):
         >>> model.rate_exp < model.rate_con
         True
         """
-        row = self._one_row(r, wanted)
+        row = self.fitted_rows[self._place_of(r, wanted)]
         if row.status == "no_solution":
             raise InputError(f"{row.study} has no fitted model: {notes_cell(row.notes)}.")
         return row.parameters
@@ -190,7 +193,7 @@ class Effects(Displayed):
         >>> shbmeta.fit(shbmeta.trials()["Asarnow 2017"], replicates=0).sentence()
         "In Asarnow 2017, ... at a correlation of 0.30, Cohen's d was 0.695, ..."
         """
-        return _sentence_on(self._one_row(r, wanted))
+        return _sentence_on(self.fitted_rows[self._place_of(r, wanted)])
 
     def summary(self) -> Shown:
         """The short, rounded table as which the effects are displayed.
@@ -396,13 +399,3 @@ def fit_in_words(row: EffectRow) -> str:
     if row.status == "r_from_data":
         words += of_quartiles
     return words
-
-
-def labels(table: pd.DataFrame) -> list[str]:
-    """A name for each row, with the arm, outcome, window or row number only where needed."""
-    return row_labels(effect_rows(table))
-
-
-def covariance(table: pd.DataFrame, measure: str) -> sparse.csr_array:
-    """The covariance matrix of ``d``, ``log_rr`` or ``log_nr_rr`` over these rows of a table."""
-    return covariance_matrix(effect_rows(table), measure)

@@ -109,7 +109,8 @@ def fit(
             for row in with_uncertainty([analysed[row.position] for row in group], group):
                 rows[row.position, row.r_hyp] = row
 
-    return Effects(table_of(rows.values(), entered), entered, entered.source)
+    fitted = list(rows.values())
+    return Effects(table_of(fitted, entered), entered, entered.source, fitted)
 
 
 def fit_at_each_r(study: Study, start: EffectRow, rs: Sequence[float]) -> Iterator[EffectRow]:

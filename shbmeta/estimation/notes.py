@@ -12,7 +12,6 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
-from itertools import chain, repeat
 
 import numpy as np
 
@@ -127,35 +126,6 @@ _COLUMNS_IN_WORDS = {
     "baseline_value": "the baseline figure",
     "baseline_sd": "the baseline SD",
     "baseline_iqr": "the baseline IQR",
-}
-
-# Files of formats 1 and 2 hold the notes' texts alone. The first pattern that matches the whole of
-# a text gives its code. These record what was released, and must not follow any change of wording.
-_RELEASED_WORDINGS = {
-    NoteCode.ILLUSTRATIVE: r"illustrative: made-up numbers, not a trial's result",
-    NoteCode.RECONSTRUCTED: r"some inputs reconstructed from published summaries",
-    NoteCode.CRITERION: r"criterion read as .+",
-    NoteCode.ENROLLED: r"those enrolled are the population, so the .+ set aside",
-    NoteCode.DESIGN_EFFECT: r"variances multiplied by a design effect of \S+",
-    NoteCode.UNUSED_FIGURES: r"not used by this design: .+",
-    NoteCode.BASELINE_AS_CONTROL: r"baseline assumed the same as control",
-    NoteCode.BASELINE_RATE: r"baseline rate assumed to be \S+ a year",
-    NoteCode.AGES: r"(ages assumed|ages taken|age SD) .+",
-    NoteCode.EMPTY_ARM: r"\w+_(exp|con) of 0 (in \d+ )?taken as \S+",
-    NoteCode.HALF_EVENT: r"\w+ of \d+ (in \d+ )?taken as \S+",
-    NoteCode.NO_EVENTS: r"no events in either arm",
-    NoteCode.RISK_NEAR_ONE: r".+ is above 95%, which pins the relative risk and its SE",
-    NoteCode.R_FROM_QUARTILES: r"r = \S+ comes from the median and IQR",
-    NoteCode.R_UNATTAINABLE: r"(the hypothesised r|r = \S+) cannot be reached, so .+",
-    NoteCode.FRAGILE: r"fragile: .+",
-    NoteCode.INTERVALS_TOO_NARROW: r"no replicate falls below the half event, .+",
-    NoteCode.REPLICATES_FAILED: r"\d+ of \d+ replicates failed and are left out of the SEs",
-    NoteCode.REPLICATES_MISSED_R: r"\d+ of \d+ replicates could not reach r",
-    NoteCode.REPLICATES_MISSED_IQR: r"\d+ of \d+ replicates could not reach their IQR",
-    NoteCode.HALF_EVENT_SETS_DIRECTION: r"warning: the half event .+",
-    NoteCode.COUNTS_TOO_SPREAD: r"warning: the SDs given are .+",
-    NoteCode.INTERVAL_MISSES_ESTIMATE: r"warning: the interval excludes .+",
-    NoteCode.DOUBTFUL_READING: r"warning: .+",
 }
 
 
@@ -342,10 +312,11 @@ def worded(code: NoteCode, detail: str = "") -> Message:
     """
     if code != NoteCode.NO_SOLUTION:
         detail = detail.replace(SEPARATOR, ", ")
-    return _note(code, WORDING[code].format(detail))
+    return note_of(code, WORDING[code].format(detail))
 
 
-def _note(code: str, text: str) -> Message:
+def note_of(code: str, text: str) -> Message:
+    """The note with this code and this whole text."""
     return Message(text, Level.WARNING if code in WARNINGS else Level.NOTE, NoteCode(code))
 
 
@@ -366,37 +337,6 @@ def in_words(note: str) -> str:
     return note.replace("r_max = ", "the largest possible r, ")
 
 
-# The notes in the cells of the effects table.
-
-
 def notes_cell(notes: Sequence[Message]) -> str:
     """The notes' texts as one cell, which can be cut into as many texts as there are notes."""
     return SEPARATOR.join(note.text for note in notes)
-
-
-def notes_from_cells(cell: str, codes: Sequence[str]) -> Iterator[Message]:
-    """Undo :func:`notes_cell`. A code outlives its text, and is then worded as its own name."""
-    texts = cell.split(SEPARATOR, maxsplit=len(codes) - 1)
-    for code, text in zip(codes, chain(texts, repeat("")), strict=False):
-        yield _note(code, text or code.replace("_", " "))
-
-
-def recover_notes(cell: str, unsolved: bool) -> Iterator[Message]:
-    """The notes in a cell that was saved without codes.
-
-    In a row that could not be fitted, all from the first unknown text onwards is the reason.
-    """
-    texts = list(filter(None, cell.split(SEPARATOR)))
-    for place, text in enumerate(texts):
-        code = _code_of(text)
-        if unsolved and code == NoteCode.OTHER:
-            yield _note(NoteCode.NO_SOLUTION, SEPARATOR.join(texts[place:]))
-            return
-        yield _note(code, text)
-
-
-def _code_of(text: str) -> NoteCode:
-    for code, pattern in _RELEASED_WORDINGS.items():
-        if re.fullmatch(pattern, text, re.DOTALL):
-            return code
-    return NoteCode.OTHER

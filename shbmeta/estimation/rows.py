@@ -1,7 +1,7 @@
 """A fitted row, and the effects table in which such rows are laid out. See "The effects table".
 
-``fit`` builds each :class:`EffectRow`, and :func:`table_of` lays them out. Pooling takes a table,
-which the user may have cut or read from a file, and :func:`effect_rows` turns it back into rows.
+``fit`` builds each :class:`EffectRow`, and :func:`table_of` lays them out. The way back, from a
+table that the user has cut or read from a file, is in ``review/reading/read.py``.
 
 A table has the ``ESTIMATES``, then the user's own columns, then the ``ADDED``, and last the details
 under a prefix, as in ``shb_population``. If a user's column starts with the prefix, ours gains
@@ -25,9 +25,8 @@ from ..model.roots import Array, Values
 from ..study.names import name_key
 from ..study.row import ILLUSTRATIVE_MARK, Design
 from ..study.studies import Studies
-from ..wording.windows import parse_window
 from .ideation import ScoreParameters
-from .notes import NoteCode, notes_cell, notes_from_cells, recover_notes
+from .notes import NoteCode, notes_cell
 
 POOLABLE = ("d", "log_rr", "log_nr_rr")  # the effects, on the scales on which they are pooled
 
@@ -47,14 +46,7 @@ ADDED = (
 # The prefixed columns that format 3 has beyond those of format 2.
 FORMAT_3_DETAILS = ("note_codes", "horizon_given", "higher_is_better")
 
-# What each column holds, by its name without any prefix. The rest hold decimal numbers.
-TEXT_COLUMNS = (
-    "study", "arm", "outcome", "status", "notes", "outcome_family", "population", "horizon",
-    "measure", "criterion", "followup", "note_codes",
-)  # fmt: skip
 COVARIANCE_COLUMNS = ("cov_d", "cov_log_rr", "cov_log_nr_rr")
-YES_OR_NO_COLUMNS = ("no_events", "horizon_given", "higher_is_better")
-WHOLE_COLUMNS = ("input_row", "replicates", "replicates_failed", "replicates_unattainable", "seed")
 
 COUNTS = ("events_exp", "n_exp", "events_con", "n_con")
 RESULTS = (*COUNTS, "mean_exp", "sd_exp", "mean_con", "sd_con")
@@ -74,20 +66,8 @@ DETAILS: dict[str, str | float] = {
     "se_log_nr_rr": nan,
     "cov_log_nr_rr": "",
 }
-_PREFIX = "shb_"
-_ALL_DETAILS = [*DETAILS, *FORMAT_3_DETAILS]
-_LANDMARK = "cov_log_nr_rr"  # the detail by which a prefix is found
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One of a row's effects on the scale on which it is pooled."""
-
-    value: float
-    se: float
-    low: float
-    high: float
-    covariances: Mapping[int, float]  # with the rows that share its control, by their input_row
+PREFIX = "shb_"
+ALL_DETAILS = [*DETAILS, *FORMAT_3_DETAILS]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,18 +160,6 @@ class EffectRow(Design):
             )
         return Parameters(self.alpha, self.rate_base, self.rate_con, self.rate_exp)
 
-    def estimate(self, measure: str) -> Estimate:
-        """The row's ``d``, ``log_rr`` or ``log_nr_rr``."""
-        if measure == "d":
-            return Estimate(self.d, self.se_d, self.d_low, self.d_high, self.cov_d)
-        if measure == "log_rr":
-            low, high = np.log([self.rr_low, self.rr_high])
-            return Estimate(self.log_rr, self.se_log_rr, low, high, self.cov_log_rr)
-        if measure == "log_nr_rr":
-            value, low, high = np.log([self.nr_rr, self.nr_rr_low, self.nr_rr_high])
-            return Estimate(value, self.se_log_nr_rr, low, high, self.cov_log_nr_rr)
-        raise InputError(f"measure: {shown(measure)} is unknown. Use 'd', 'log_rr' or 'log_nr_rr'.")
-
 
 # From rows to a table.
 
@@ -200,7 +168,7 @@ def table_of(rows: Collection[EffectRow], studies: Studies) -> pd.DataFrame:
     """The rows as a DataFrame, with the user's own columns of ``studies`` among ours."""
     ours = pd.DataFrame(map(cells_of, rows))
     theirs = pd.DataFrame([dict(row.carried) for row in rows])
-    prefixed = ours[_ALL_DETAILS].add_prefix(free_prefix(theirs))
+    prefixed = ours[ALL_DETAILS].add_prefix(free_prefix(theirs))
     for name in list(theirs):
         if name in studies.categories:
             theirs[name] = theirs[name].astype(studies.categories[name])
@@ -220,110 +188,16 @@ def cells_of(row: EffectRow) -> dict[str, object]:
     }
     for name in COVARIANCE_COLUMNS:
         cells[name] = " ".join(f"{other}={value!r}" for other, value in cells[name].items())
-    return {name: cells[name] for name in (*ESTIMATES, *ADDED, *_ALL_DETAILS)}
+    return {name: cells[name] for name in (*ESTIMATES, *ADDED, *ALL_DETAILS)}
 
 
 def free_prefix(carried: Iterable[str]) -> str:
     """The prefix for a new table that carries these columns of the user's."""
-    prefix = _PREFIX
+    prefix = PREFIX
     for name in carried:
         while name.startswith(prefix):
             prefix += "_"
     return prefix
-
-
-# From a table to rows.
-
-
-def effect_rows(table: pd.DataFrame) -> list[EffectRow]:
-    """The rows of an effects table of any format, or of a part of one."""
-    headings = list(table)
-    plain_names = our_columns(headings)
-
-    rows = []
-    for position, line in enumerate(table.to_numpy(object, na_value=None)):
-        ours, carried = {}, {}
-        for heading, cell in zip(headings, line, strict=True):
-            if cell is None or cell == "":
-                continue
-            if heading in plain_names:
-                ours[plain_names[heading]] = cell
-            else:
-                carried[heading] = cell
-        rows.append(row_from_cells(ours, carried, position))
-    return rows
-
-
-def details(table: pd.DataFrame) -> pd.DataFrame:
-    """The details of format 2 under their plain names, whichever format the table has."""
-    found = pd.DataFrame(
-        map(cells_of, effect_rows(table)), index=table.index, columns=list(DETAILS)
-    )
-    return found.astype(dict.fromkeys(RESULTS, float))
-
-
-def our_columns(headings: Iterable[object]) -> dict[str, str]:
-    """Our own columns in a table with these headings, each with its name without any prefix."""
-    plain_names = detail_columns(headings)
-    for name in ESTIMATES + ADDED:
-        plain_names[name] = name
-    return plain_names
-
-
-def detail_columns(columns: Iterable[object]) -> dict[str, str]:
-    """Those of a table's columns that are details, each with its plain name."""
-    names = set(map(str, columns))
-    for name in sorted(names, key=len, reverse=True):
-        if name.startswith(_PREFIX) and name.endswith(f"_{_LANDMARK}"):
-            prefix = name.removesuffix(_LANDMARK)
-            found = {prefix + plain: plain for plain in _ALL_DETAILS if prefix + plain in names}
-            if DETAILS.keys() <= set(found.values()):
-                return found
-    return {}
-
-
-def row_from_cells(
-    cells: Mapping[str, object], carried: Mapping[str, object], position: int
-) -> EffectRow:
-    """A row from its filled cells, which go by their names without any prefix."""
-    values: dict = {}
-    for name, cell in cells.items():
-        try:
-            values[name] = _value_of(name, cell)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"effects of {shown(cells.get('study', ''))}, column {name}: {shown(cell)} cannot "
-                "be read. Fit the study table again."
-            ) from None
-
-    texts = values.pop("notes", "")
-    if "note_codes" in values:
-        notes = notes_from_cells(texts, values.pop("note_codes").split())
-    else:
-        notes = recover_notes(texts, unsolved=values.get("status") == "no_solution")
-    if "horizon_given" not in values and "horizon" in values:
-        values["horizon_given"] = parse_window(values["horizon"]) != 1  # one year was the default
-    return EffectRow(**values, notes=tuple(notes), carried=carried, position=position)
-
-
-def _value_of(name: str, cell: object) -> object:
-    """A filled cell as the type of its field."""
-    text = str(cell)
-    if name in TEXT_COLUMNS:
-        return text
-    if name in YES_OR_NO_COLUMNS:
-        return text.lower() in ("true", "1", "1.0")
-    if name in WHOLE_COLUMNS:
-        return int(float(text))
-    if name in COVARIANCE_COLUMNS:
-        covariances = {}
-        for entry in text.split():
-            input_row, value = entry.split("=")
-            covariances[int(input_row)] = float(value)
-        return covariances
-    if isinstance(cell, int):  # a count stays whole
-        return cell
-    return float(text)
 
 
 # Several rows together.
@@ -382,15 +256,17 @@ def covariance_matrix(rows: Sequence[EffectRow], measure: str) -> sparse.csr_arr
 
     Only rows of one trial that were fitted at the same r and share a control are correlated.
     """
+    if measure not in POOLABLE:
+        raise InputError(f"measure: {shown(measure)} is unknown. Use 'd', 'log_rr' or 'log_nr_rr'.")
     place_of = {}
     for place, row in enumerate(rows):
         place_of[name_key(row.study), row.r_hyp, row.input_row] = place
 
     matrix = sparse.lil_array((len(rows), len(rows)))
     for place, row in enumerate(rows):
-        estimate = row.estimate(measure)
-        matrix[place, place] = estimate.se**2
-        for input_row, covariance in estimate.covariances.items():
+        cells = vars(row)
+        matrix[place, place] = cells[f"se_{measure}"] ** 2
+        for input_row, covariance in cells[f"cov_{measure}"].items():
             other = place_of.get((name_key(row.study), row.r_hyp, input_row))
             if other is not None:
                 matrix[place, other] = covariance

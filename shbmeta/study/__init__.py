@@ -2,6 +2,6 @@
 
 ``row.Row`` holds one comparison's cells and says what follows from them, ``study.Study`` is a Row
 that has been checked, and ``studies.Studies`` is a table of them. ``columns`` lists the columns,
-and ``extra`` reads the optional ones. ``cells`` reads numbers, ``names`` compares texts, and
-``outcomes`` says what an outcome's name means.
+``cells`` reads what is typed in them, ``names`` compares texts, and ``outcomes`` says what an
+outcome's name means.
 """

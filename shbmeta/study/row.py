@@ -25,8 +25,8 @@ from ..wording.clauses import Baseline, is_none, parse_history, read_baseline, r
 from ..wording.phrases import event_kind, parse_threshold
 from ..wording.statements import History, Reading
 from ..wording.windows import LIFETIME, fold, parse_window
+from .cells import design_effect_in, filled_cell, sign_of_clusters, yes_or_no
 from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, OWN_COLUMN
-from .extra import design_effect_in, filled_cell, sign_of_clusters, yes_or_no
 from .names import SCALES, name_key, tidy
 from .outcomes import (
     Meaning,

@@ -17,8 +17,8 @@ import pandas as pd
 from ..display import Displayed, Shown, show
 from ..errors import MAX_ROWS, InputError, shown
 from ..messages import Level, Message, texts_of
+from .cells import caveats_on, window_caveat
 from .columns import COLUMNS, NOTED
-from .extra import caveats_on, window_caveat
 from .row import ILLUSTRATIVE_MARK
 from .study import Study
 

@@ -13,7 +13,7 @@ from ..model.ages import Ages
 from ..wording.clauses import Baseline
 from ..wording.statements import History
 from ..wording.windows import LIFETIME
-from .cells import is_blank, number
+from .cells import Extra, is_blank, number
 from .columns import (
     BASELINE_FIGURES,
     BASELINE_NEEDS,
@@ -24,7 +24,6 @@ from .columns import (
     near_misses,
     recognise,
 )
-from .extra import Extra
 from .names import tidy
 from .row import Row
 

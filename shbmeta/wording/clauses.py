@@ -74,12 +74,6 @@ def as_years(window: float | str) -> float:
     return parse_window(window) if isinstance(window, str) else window
 
 
-def parse_baseline(text: str) -> Baseline:
-    """Read the ``baseline`` column of a cohort that was not enrolled at an event."""
-    baseline, _ = read_baseline(text)
-    return baseline
-
-
 def read_baseline(text: str, presenting: bool = False) -> tuple[Baseline, Reading]:
     """A baseline and how it was read, in a cohort that may have been enrolled at an event."""
     words = plain(text) or "same as control"

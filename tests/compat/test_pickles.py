@@ -69,7 +69,7 @@ CASES = {
     "pooled": (shbmeta.Pooled, of_pooled, "0.204"),
     "regression": (shbmeta.Regression, of_regression, "0.370"),
     "relative_risk": (shbmeta.RelativeRisk, of_relative_risk, "0.63"),
-    "ratio_of_rates": (shbmeta.RatioOfRates, of_ratio, "0.494"),
+    "ratio_of_rates": (shbmeta.RatioOfRates, of_ratio, "0.31 to 0.78"),
     "mantel_haenszel": (shbmeta.Regression, of_regression, "0.630"),
     "ledger": (shbmeta.Ledger, of_ledger, "Alder 2015"),
     "ledger_waiting": (shbmeta.Ledger, of_ledger, "--prefer"),

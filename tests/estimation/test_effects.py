@@ -8,7 +8,7 @@ import shbmeta
 from shbmeta import InputError, Study
 from shbmeta.display import figure
 from shbmeta.estimation.notes import NoteCode
-from shbmeta.estimation.rows import effect_rows
+from shbmeta.review.reading.read import effect_rows
 from tests.paths import DATA
 
 

@@ -10,7 +10,7 @@ import shbmeta
 from shbmeta import Effects, Study, plots
 from shbmeta.estimation import notes as _codes
 from shbmeta.estimation.notes import NoteCode
-from shbmeta.estimation.rows import effect_rows
+from shbmeta.review.reading.read import effect_rows
 from shbmeta.review.report import sections as assumptions
 from tests.paths import DATA
 

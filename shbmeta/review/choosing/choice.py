@@ -17,13 +17,12 @@ import pandas as pd
 
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
-from ...estimation.rows import effect_rows
 from ...messages import Level, Message, grouped_by, listed, texts_of
 from ...study.names import name_key
 from ...study.outcomes import BEHAVIOUR, DEATHS, FAMILIES, IDEATION, Kind
 from ...study.studies import LEFT_OUT, WAITING, Fate, Source, Studies
 from ...wording.windows import parse_window, window_in_words
-from ..reading.read import read
+from ..reading.read import effect_rows, read
 from ..reading.records import Why
 from .entries import (
     Column,

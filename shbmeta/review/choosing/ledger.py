@@ -16,9 +16,8 @@ from ...display import Displayed, Shown, show
 from ...errors import InputError, shown
 from ...estimation.effects import Effects
 from ...messages import Level, Message, listed, texts_of
-from ...study.cells import is_blank
+from ...study.cells import caveats_on, is_blank
 from ...study.columns import COLUMNS
-from ...study.extra import caveats_on
 from ...study.names import name_key, tidy
 from ...study.outcomes import BEHAVIOUR, DEATHS, IDEATION, OTHER, stated_family
 from ...study.studies import LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies, doubts_in

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...errors import InputError, shown
 from ...messages import Level, Message, capitalised, grouped_by, listed
-from ...study.extra import sign_of_clusters
+from ...study.cells import sign_of_clusters
 from ...study.names import words_of
 from ...study.outcomes import meaning_of
 from ...study.studies import Fate

@@ -76,7 +76,7 @@ def rows_to_weigh(
     for row in rows:
         if row.no_events:
             no_events[row.position] = NO_EVENTS
-        elif not row.estimate(measure).se > 0:
+        elif not _effect_of(row, measure)["se"] > 0:
             reasons[row.position] = "no standard error (fit with replicates)"
         elif row.status == "r_unattainable" and not unattainable:
             reasons[row.position] = "r unattainable"
@@ -103,7 +103,7 @@ def covariance_by_control(
             shared = control_of[first] is control_of[second]
             if not shared and first.has_counts:
                 matrix[i, j] = matrix[j, i] = 0
-            elif shared and second.input_row not in used[i].estimate(measure).covariances:
+            elif shared and second.input_row not in vars(used[i])[f"cov_{measure}"]:
                 warnings[first.study] = (
                     f"Rows of {first.study} share a control, but were not drawn together in the "
                     "bootstrap, so that control counts more than once. Give them one name for "
@@ -123,9 +123,7 @@ def prepare_rows(
     comparisons, effects = [], []
     for entry, row in zip(entries, used, strict=True):
         comparisons += every_comparison([entry])
-        own = row.estimate(measure)
-        effect = {"estimate": own.value, "se": own.se, "ci_low": own.low, "ci_high": own.high}
-        effects.append(effect | frailties_of(row))
+        effects.append(_effect_of(row, measure) | frailties_of(row))
     lines = lines_of(comparisons).assign(**pd.DataFrame(effects))
     x = design(values.reindex(lines["position"]))
     data, terms = prepare(lines["estimate"], covariance, x, "fixed", False)
@@ -315,3 +313,11 @@ def _weights_by_trial(lines: pd.DataFrame) -> pd.Series:
     """Each trial's weight, heaviest first. Rounding stops the last bit from settling a tie."""
     weights = lines.groupby("study", sort=False)["weight"].sum()
     return weights.round(6).sort_values(ascending=False, kind="stable")
+
+
+def _effect_of(row: EffectRow, measure: str) -> dict[str, float]:
+    """A row's ``d``, ``log_rr`` or ``log_nr_rr``, with its SE and limits on that scale."""
+    cells, effect = vars(row), measure.removeprefix("log_")
+    figures = [cells[effect], cells[f"{effect}_low"], cells[f"{effect}_high"]]
+    estimate, low, high = figures if measure == "d" else np.log(figures)
+    return {"estimate": estimate, "se": cells[f"se_{measure}"], "ci_low": low, "ci_high": high}

@@ -26,7 +26,6 @@ from ...estimation.rows import (
     RESULTS,
     EffectRow,
     distinct_rs,
-    effect_rows,
     is_same_r,
     matching_r,
 )
@@ -51,6 +50,7 @@ from ..choosing.entries import (
 )
 from ..choosing.questions import refuse_repeated_arms
 from ..intervals import Check, Interval
+from ..reading.read import effect_rows
 from ..reading.records import Why
 from ..result import Coefficients, Egger, about_excluded, about_outcomes, only, shares
 from .likelihood import Likelihood

@@ -12,8 +12,8 @@ from operator import attrgetter
 
 from ...errors import shown
 from ...messages import Level, Message, grouped_by, listed, texts_of
+from ...study.cells import caveats_on, window_caveat
 from ...study.columns import COLUMNS, MEASURE_NEEDS, NOTED
-from ...study.extra import caveats_on, window_caveat
 from ...study.names import key
 from ...study.studies import LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies
 from ...study.study import Study

@@ -16,9 +16,8 @@ from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from ...errors import InputError
-from ...study.cells import is_blank, is_number
+from ...study.cells import design_effect_in, is_blank, is_number, yes_or_no
 from ...study.columns import COLUMNS, MEASURE_NEEDS, NOTED, recognise
-from ...study.extra import design_effect_in, yes_or_no
 from ...study.names import CELLS, EXPORTS, Word, key, tidy, vocabulary, words_in
 from ...study.outcomes import stated_family
 from ...wording.windows import LIFETIME, parse_window

@@ -2,45 +2,45 @@
 
 The cells become a sheet, its headings a layout, and its rows a table of records. Each later step
 returns a new table, and says in it what was assumed. A problem in a row does not stop the steps,
-but goes in the account. An effects file is read here too, by a much shorter road.
+but goes in the account. Saved effects are read back here too, by a much shorter road.
 """
 
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 from pathlib import Path
 
 import pandas as pd
 from pandas.api.types import is_list_like
 
 from ...errors import MAX_FILE_BYTES, MAX_ROWS, InputError, shown
+from ...estimation.notes import SEPARATOR, NoteCode, note_of
 from ...estimation.rows import (
     ADDED,
+    ALL_DETAILS,
     COVARIANCE_COLUMNS,
+    DETAILS,
     ESTIMATES,
-    TEXT_COLUMNS,
-    WHOLE_COLUMNS,
-    YES_OR_NO_COLUMNS,
-    our_columns,
+    PREFIX,
+    EffectRow,
 )
-from ...messages import Level
+from ...messages import Level, Message
 from ...study.cells import number
 from ...study.names import heading_key, tidy
 from ...study.studies import Source, Studies, as_studies, check_length
+from ...wording.windows import parse_window
 from .account import account_for
 from .exports import trials_of_export, with_outcomes_chosen
 from .layout import lay_out
 from .marks import moderator
 from .records import table_of
-from .saving import unguard
-from .sheets import Sheet, heading_of, read_sheet, sheet_of
+from .sheets import Sheet, heading_of, read_sheet, sheet_of, unguarded
 from .values import completed
 
 _Reader = Callable[[Sheet], Studies]
-
-_TIMES_LARGER = 20  # than a study table: an effects table has a row for each r
 
 
 def read(
@@ -143,7 +143,7 @@ def _of_file(path: str | os.PathLike, renames: Mapping[str, str], studies_of: _R
         if sheet.name:
             place += f": sheet {shown(sheet.name)}"
         else:
-            sheet = _unguarded(sheet)
+            sheet = unguarded(sheet)
         studies = studies_of(sheet)
     except InputError as error:
         raise InputError(*[f"{place}: {problem}" for problem in error.problems]) from None
@@ -155,14 +155,6 @@ def _of_file(path: str | os.PathLike, renames: Mapping[str, str], studies_of: _R
         messages.append(message)
     account = replace(studies.account, messages=tuple(messages))
     return replace(studies, source=Path(path).absolute(), account=account)
-
-
-def _unguarded(sheet: Sheet) -> Sheet:
-    """A text file's sheet, without the apostrophes that keep its text from running as formulas."""
-    rows: dict[int, list[object]] = {}
-    for row_number, row in sheet.rows.items():
-        rows[row_number] = [unguard(tidy(cell)) for cell in row]
-    return replace(sheet, headings=list(map(unguard, sheet.headings)), rows=rows)
 
 
 def _of_frame(frame: pd.DataFrame, notices: tuple[str, ...], studies_of: _Reader) -> Studies:
@@ -180,11 +172,58 @@ def _of_frame(frame: pd.DataFrame, notices: tuple[str, ...], studies_of: _Reader
     return replace(studies, categories=categories)
 
 
+# Saved effects: a file to its table, and a table to its rows. See "The effects table". A table may
+# be of any released format, or only a part of one that the user has cut out.
+
+# What each column holds, by its name without any prefix. The rest hold decimal numbers.
+TEXT_COLUMNS = (
+    "study", "arm", "outcome", "status", "notes", "outcome_family", "population", "horizon",
+    "measure", "criterion", "followup", "note_codes",
+)  # fmt: skip
+
+YES_OR_NO_COLUMNS = ("no_events", "horizon_given", "higher_is_better")
+
+WHOLE_COLUMNS = ("input_row", "replicates", "replicates_failed", "replicates_unattainable", "seed")
+
+_LANDMARK = "cov_log_nr_rr"  # the detail by which a prefix is found
+
+_TIMES_LARGER = 20  # than a study table: an effects table has a row for each r
+
+# Files of formats 1 and 2 hold the notes' texts alone. The first pattern that matches the whole of
+# a text gives its code. These record what was released, and must not follow any change of wording.
+_RELEASED_WORDINGS = {
+    NoteCode.ILLUSTRATIVE: r"illustrative: made-up numbers, not a trial's result",
+    NoteCode.RECONSTRUCTED: r"some inputs reconstructed from published summaries",
+    NoteCode.CRITERION: r"criterion read as .+",
+    NoteCode.ENROLLED: r"those enrolled are the population, so the .+ set aside",
+    NoteCode.DESIGN_EFFECT: r"variances multiplied by a design effect of \S+",
+    NoteCode.UNUSED_FIGURES: r"not used by this design: .+",
+    NoteCode.BASELINE_AS_CONTROL: r"baseline assumed the same as control",
+    NoteCode.BASELINE_RATE: r"baseline rate assumed to be \S+ a year",
+    NoteCode.AGES: r"(ages assumed|ages taken|age SD) .+",
+    NoteCode.EMPTY_ARM: r"\w+_(exp|con) of 0 (in \d+ )?taken as \S+",
+    NoteCode.HALF_EVENT: r"\w+ of \d+ (in \d+ )?taken as \S+",
+    NoteCode.NO_EVENTS: r"no events in either arm",
+    NoteCode.RISK_NEAR_ONE: r".+ is above 95%, which pins the relative risk and its SE",
+    NoteCode.R_FROM_QUARTILES: r"r = \S+ comes from the median and IQR",
+    NoteCode.R_UNATTAINABLE: r"(the hypothesised r|r = \S+) cannot be reached, so .+",
+    NoteCode.FRAGILE: r"fragile: .+",
+    NoteCode.INTERVALS_TOO_NARROW: r"no replicate falls below the half event, .+",
+    NoteCode.REPLICATES_FAILED: r"\d+ of \d+ replicates failed and are left out of the SEs",
+    NoteCode.REPLICATES_MISSED_R: r"\d+ of \d+ replicates could not reach r",
+    NoteCode.REPLICATES_MISSED_IQR: r"\d+ of \d+ replicates could not reach their IQR",
+    NoteCode.HALF_EVENT_SETS_DIRECTION: r"warning: the half event .+",
+    NoteCode.COUNTS_TOO_SPREAD: r"warning: the SDs given are .+",
+    NoteCode.INTERVAL_MISSES_ESTIMATE: r"warning: the interval excludes .+",
+    NoteCode.DOUBTFUL_READING: r"warning: .+",
+}
+
+
 def read_table(path: Path) -> pd.DataFrame:
     """The table in an effects file of any format, with the columns that the file has."""
     sheet = read_sheet(path, _TIMES_LARGER * MAX_ROWS, _TIMES_LARGER * MAX_FILE_BYTES)
     if path.suffix.lower() != ".xlsx":
-        sheet = _unguarded(sheet)
+        sheet = unguarded(sheet)
     for name in (*ESTIMATES, *ADDED):
         if name not in sheet.headings:
             raise InputError(
@@ -228,3 +267,114 @@ def is_effects_file(path: Path) -> bool:
     with zipfile.ZipFile(path) as book:
         sheets = [name for name in book.namelist() if re.match(r"xl/\w+sheets/[^/]+$", name)]
     return len(sheets) == 1
+
+
+def effect_rows(table: pd.DataFrame) -> list[EffectRow]:
+    """The rows of an effects table of any format, or of a part of one."""
+    headings = list(table)
+    plain_names = our_columns(headings)
+
+    rows = []
+    for position, line in enumerate(table.to_numpy(object, na_value=None)):
+        ours, carried = {}, {}
+        for heading, cell in zip(headings, line, strict=True):
+            if cell is None or cell == "":
+                continue
+            if heading in plain_names:
+                ours[plain_names[heading]] = cell
+            else:
+                carried[heading] = cell
+        rows.append(row_from_cells(ours, carried, position))
+    return rows
+
+
+def our_columns(headings: Iterable[object]) -> dict[str, str]:
+    """Our own columns in a table with these headings, each with its name without any prefix."""
+    plain_names = detail_columns(headings)
+    for name in ESTIMATES + ADDED:
+        plain_names[name] = name
+    return plain_names
+
+
+def detail_columns(columns: Iterable[object]) -> dict[str, str]:
+    """Those of a table's columns that are details, each with its plain name."""
+    names = set(map(str, columns))
+    for name in sorted(names, key=len, reverse=True):
+        if name.startswith(PREFIX) and name.endswith(f"_{_LANDMARK}"):
+            prefix = name.removesuffix(_LANDMARK)
+            found = {prefix + plain: plain for plain in ALL_DETAILS if prefix + plain in names}
+            if DETAILS.keys() <= set(found.values()):
+                return found
+    return {}
+
+
+def row_from_cells(
+    cells: Mapping[str, object], carried: Mapping[str, object], position: int
+) -> EffectRow:
+    """A row from its filled cells, which go by their names without any prefix."""
+    values: dict = {}
+    for name, cell in cells.items():
+        try:
+            values[name] = _value_of(name, cell)
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"effects of {shown(cells.get('study', ''))}, column {name}: {shown(cell)} cannot "
+                "be read. Fit the study table again."
+            ) from None
+
+    texts = values.pop("notes", "")
+    if "note_codes" in values:
+        notes = notes_from_cells(texts, values.pop("note_codes").split())
+    else:
+        notes = recover_notes(texts, unsolved=values.get("status") == "no_solution")
+    if "horizon_given" not in values and "horizon" in values:
+        values["horizon_given"] = parse_window(values["horizon"]) != 1  # one year was the default
+    return EffectRow(**values, notes=tuple(notes), carried=carried, position=position)
+
+
+def _value_of(name: str, cell: object) -> object:
+    """A filled cell as the type of its field."""
+    text = str(cell)
+    if name in TEXT_COLUMNS:
+        return text
+    if name in YES_OR_NO_COLUMNS:
+        return text.lower() in ("true", "1", "1.0")
+    if name in WHOLE_COLUMNS:
+        return int(float(text))
+    if name in COVARIANCE_COLUMNS:
+        covariances = {}
+        for entry in text.split():
+            input_row, value = entry.split("=")
+            covariances[int(input_row)] = float(value)
+        return covariances
+    if isinstance(cell, int):  # a count stays whole
+        return cell
+    return float(text)
+
+
+def notes_from_cells(cell: str, codes: Sequence[str]) -> Iterator[Message]:
+    """Undo :func:`notes_cell`. A code outlives its text, and is then worded as its own name."""
+    texts = cell.split(SEPARATOR, maxsplit=len(codes) - 1)
+    for code, text in zip(codes, chain(texts, repeat("")), strict=False):
+        yield note_of(code, text or code.replace("_", " "))
+
+
+def recover_notes(cell: str, unsolved: bool) -> Iterator[Message]:
+    """The notes in a cell that was saved without codes.
+
+    In a row that could not be fitted, all from the first unknown text onwards is the reason.
+    """
+    texts = list(filter(None, cell.split(SEPARATOR)))
+    for place, text in enumerate(texts):
+        code = _code_of(text)
+        if unsolved and code == NoteCode.OTHER:
+            yield note_of(NoteCode.NO_SOLUTION, SEPARATOR.join(texts[place:]))
+            return
+        yield note_of(code, text)
+
+
+def _code_of(text: str) -> NoteCode:
+    for code, pattern in _RELEASED_WORDINGS.items():
+        if re.fullmatch(pattern, text, re.DOTALL):
+            return code
+    return NoteCode.OTHER

@@ -5,7 +5,7 @@ A file's headings have to be found. They may lie under titles, and take up sever
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from ...study.columns import COLUMNS
 from ...study.names import heading_key, tidy
 from .grid import OLD_EXCEL, ZIP, Grid, decode, split
 from .headings import ARMS, Dialect, counts_in, dialect_of, mean_in, read_heading
+from .saving import unguard
 
 _DELIMITERS = ",;\t|"
 _HEADING_ROWS = 50  # how far down the headings may be
@@ -273,3 +274,11 @@ def heading_of(label: object) -> str:
     """A column's label as a heading. The levels of a MultiIndex are rows of headings."""
     levels = label if isinstance(label, tuple) else (label,)
     return " ".join(text for text in map(tidy, levels) if text and not text.startswith("Unnamed: "))
+
+
+def unguarded(sheet: Sheet) -> Sheet:
+    """A text file's sheet, without the apostrophes that keep its text from running as formulas."""
+    rows: dict[int, list[object]] = {}
+    for row_number, row in sheet.rows.items():
+        rows[row_number] = [unguard(tidy(cell)) for cell in row]
+    return replace(sheet, headings=list(map(unguard, sheet.headings)), rows=rows)

@@ -13,9 +13,8 @@ from functools import lru_cache
 
 from ...errors import InputError, shown
 from ...messages import listed
-from ...study.cells import number
+from ...study.cells import design_effect_in, number, sign_of_clusters, yes_or_no
 from ...study.columns import COLUMNS, NUMBER, OWN_COLUMN
-from ...study.extra import design_effect_in, sign_of_clusters, yes_or_no
 from ...study.names import CELLS, key, tidy
 from ...study.outcomes import Kind, counts_a_harm, family_of, instrument_in, meaning_of
 from ...study.study import Study

@@ -281,12 +281,6 @@ class Request:
         return replace(choice, categories=categories_of(self.source.table))
 
 
-def main_rs(effects: Effects, asked: float | None) -> tuple[float, float]:
-    """The main correlation of two-stage pooling, which must have been fitted, and of likelihood."""
-    request = Request(effects, Selection(), r=asked)
-    return request.two_stage_r, request.likelihood_r
-
-
 def leads_of(request: Request) -> tuple[list["Finding"], list[str]]:
     """The results that lead, in order, and warnings about any that could not be had.
 
