@@ -18,7 +18,7 @@ TREES = {module: ast.parse(path.read_text("utf-8")) for module, path in MODULES.
 CURRENT = [module for module in MODULES if "._compat." not in module]
 
 # Each part may import those before it. The method comes first, and then the reviewer's tool.
-METHOD = "version errors messages display wording model study files estimation"
+METHOD = "version errors messages display wording model study estimation"
 METHOD += " simulate compare diagrams"
 TOOL = "reading choosing intervals result checks plotting pooling report command"
 ORDER = [*METHOD.split(), *(f"review.{part}" for part in TOOL.split()), "review"]
@@ -46,6 +46,8 @@ def imported(module):
 
 
 def level(module):
+    if module == "shbmeta.files":  # the door, between the rows of effects and their table
+        return ORDER.index("estimation")
     return [f"{module}.".startswith(f"shbmeta.{part}.") for part in ORDER].index(True)
 
 

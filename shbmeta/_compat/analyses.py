@@ -648,7 +648,8 @@ class PickledPooled:
         for name in ("position", "years"):
             known = {row.input_row: getattr(row, name) for row in fields["_choice"].rows}
             lines[name] = lines["input_row"].map(known)
-        fields["_effects"] = {}
+        places = range(lines["position"].max() + 1)
+        fields["_effects"] = [EffectRow(position=place) for place in places]
         for entry, row in zip(fields["_choice"].rows, effect_rows(fields["_chosen"]), strict=True):
             fields["_effects"][entry.position] = replace(row, position=entry.position)
         become(self, Pooled(**fields))

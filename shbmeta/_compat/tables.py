@@ -35,7 +35,7 @@ from ..review.reading.records import Table, Why, named, notices_about, table_of
 from ..review.reading.sheets import Sheet, likeness_of
 from ..review.reading.values import completed
 from ..study import studies
-from ..study.columns import COLUMNS, OWN_COLUMN, words
+from ..study.columns import COLUMNS, NOT_TURNED, OWN_COLUMN, words
 from ..study.names import SCALES, plain_words
 from ..study.studies import LEFT_OUT, USED, Fate, Line
 from ..study.study import Study
@@ -395,7 +395,7 @@ class UsersOwn(str):
 def _rebuild(columns: dict[str, object]) -> Study:
     """A study from its pickled columns, with a visible cell in place of any ``UsersOwn``."""
     if UsersOwn in map(type, columns.values()):
-        columns[OWN_COLUMN] = "higher_is_better"
+        columns[OWN_COLUMN] = NOT_TURNED
     study, _ = Study.attempt(columns, ".")
     return study
 

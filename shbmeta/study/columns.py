@@ -71,8 +71,10 @@ OPTIONAL: dict[str, tuple[str, str]] = {
     ),
 }
 
-# A cell under this heading names an optional column that is the user's own, and is not acted on.
+# A cell with this text says that ``higher_is_better`` is a column of the user's own, and is not
+# acted on. The reader puts it under this heading, or a longer one if the user has that too.
 OWN_COLUMN = "own_column"
+NOT_TURNED = "higher_is_better is only a moderator"
 
 # The columns that each measure, and each kind of baseline, cannot do without.
 MEASURE_NEEDS = {

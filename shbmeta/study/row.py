@@ -26,7 +26,7 @@ from ..wording.phrases import event_kind, parse_threshold
 from ..wording.statements import History, Reading
 from ..wording.windows import LIFETIME, fold, parse_window
 from .cells import design_effect_in, filled_cell, sign_of_clusters, yes_or_no
-from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, OWN_COLUMN
+from .columns import BASELINE_FIGURES, BASELINE_NEEDS, COLUMNS, MEASURE_NEEDS, NOT_TURNED
 from .names import SCALES, name_key, tidy
 from .outcomes import (
     Meaning,
@@ -253,7 +253,7 @@ class Row:
 
     @cached_property
     def _stated_direction(self) -> bool | None:
-        if filled_cell(self.extra, OWN_COLUMN) == "higher_is_better":
+        if NOT_TURNED in map(str, self.extra.values()):
             return None
         return yes_or_no(filled_cell(self.extra, "higher_is_better"))
 

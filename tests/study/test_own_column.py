@@ -55,3 +55,16 @@ def test_a_released_pickle_keeps_its_sign_in_a_copy():
     loaded = [pickle.loads(RELEASED_PICKLE)]
     assert loaded[0].extra["higher_is_better"] == "yes"
     assert loaded[0].sign == COPIES["repr"](loaded).sign == 1
+
+
+@pytest.mark.parametrize("heading", ["own_column", "Own column"])
+@pytest.mark.parametrize(("last", "sign"), [("unclear", 1), ("no", -1)])
+def test_a_column_with_the_name_of_our_mark_is_left_alone(read, heading, last, sign):
+    studies = read(
+        f"{HEADINGS},{heading}",
+        "A,SIQ,score,50,20,10,50,28,10,yes,higher_is_better",
+        f"B,SIQ,score,50,20,10,50,28,10,{last},mine",
+    )
+    for table in (studies, shbmeta.read(studies.table)):
+        assert list(table.table[heading]) == ["higher_is_better", "mine"]
+        assert table[0].sign == sign

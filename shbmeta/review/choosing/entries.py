@@ -17,7 +17,7 @@ from ...errors import MAX_COLUMNS, InputError
 from ...estimation.rows import EffectRow, row_labels
 from ...messages import grouped_by
 from ...study.cells import is_blank, is_number
-from ...study.columns import OWN_COLUMN
+from ...study.columns import NOT_TURNED
 from ...study.names import name_key, tidy, vocabulary, words_of
 from ...study.outcomes import DEATHS, IDEATION, Meaning, instrument_in, meaning_of, stated_family
 from ...study.row import Arm, Design, design_of
@@ -88,9 +88,10 @@ class Entry(Design):
     @cached_property
     def texts(self) -> dict[str, str]:
         """The filled cells of the user's own columns, as text."""
-        texts = {str(name): tidy(cell) for name, cell in self.carried.items() if not is_blank(cell)}
-        if texts.get(OWN_COLUMN) == "higher_is_better":  # the reader wrote it, and not the user
-            del texts[OWN_COLUMN]
+        texts = {}
+        for name, cell in self.carried.items():
+            if not is_blank(cell) and cell != NOT_TURNED:  # the reader wrote that, and not the user
+                texts[str(name)] = tidy(cell)
         return texts
 
     @cached_property

@@ -14,7 +14,7 @@ from functools import lru_cache
 from ...errors import InputError, shown
 from ...messages import listed
 from ...study.cells import design_effect_in, number, sign_of_clusters, yes_or_no
-from ...study.columns import COLUMNS, NUMBER, OWN_COLUMN
+from ...study.columns import COLUMNS, NOT_TURNED, NUMBER, OWN_COLUMN
 from ...study.names import CELLS, key, tidy
 from ...study.outcomes import Kind, counts_a_harm, family_of, instrument_in, meaning_of
 from ...study.study import Study
@@ -362,7 +362,10 @@ def _with_directions(table: Table, heading: str) -> Table:
             odd[record] = record.text("higher_is_better")
     if not odd:
         return table
-    return table.each(Record.changed, {OWN_COLUMN: "higher_is_better"}).noting(
+    free = OWN_COLUMN
+    while any(record.cell(free) != NOT_TURNED for record in table.having(free)):
+        free += "_"
+    return table.each(Record.changed, {free: NOT_TURNED}).noting(
         f"The column {shown(heading)} is only a moderator, and turns nothing round, because of "
         f"{shown(min(odd.values()))} in {rows_of(odd)}. It is used only if every filled cell is "
         "yes or no, and no yes stands beside counts of a harm. For counts of those who were free "
