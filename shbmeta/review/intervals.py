@@ -246,7 +246,7 @@ def survival(main: Interval, checks: Sequence[Check]) -> list[str]:
         verdict = (
             f"The main interval {claim} no effect, but that does not survive "
             f"with {listed(differing, _MOST_NAMED, 'or')}. So no conclusion should rest on whether "
-            "no effect lies within it."
+            "it crosses the line of no effect."
         )
     return [_about_estimates(main.scale, [main.estimate, *estimates]), verdict]
 

@@ -37,6 +37,7 @@ _FILLS = {
     "trial": "study",
     "baseline_se": "baseline_sd",
 }
+_SIZES = ("n", "analysed", "randomised", "scored", "free")
 _FILLS_FOR_AN_ARM = {"analysed": "n", "randomised": "n", "scored": "n", "free": "n", "se": "sd"}
 
 
@@ -273,7 +274,7 @@ def _column_lines(table: Table) -> tuple[Line, ...]:
         elif doubt := doubts.get(column.name):
             line = replace(line, fate=Fate(USED, Why.DOUBTFUL), remarks=(doubt,))
         elif name := _fills(column, table.layout.roles):
-            line = replace(line, name=name)
+            line = replace(line, name=name + _second_figure(column, table.layout.roles))
         elif table.layout.dialect.is_a_review and key(column.name) in WORKED_OUT:
             why = "it is the export's own numbering or analysis"
             line = replace(line, fate=Fate(LEFT_OUT, reason=why))
@@ -304,3 +305,13 @@ def _fills(column: Column, roles: Collection[str]) -> str:
     name = _FILLS.get(role, "")
     is_outranked = name in roles or (role == "trial" and "author" in roles)
     return "" if is_outranked else name
+
+
+def _second_figure(column: Column, roles: Collection[str]) -> str:
+    """What else its cells hold, as those of "n/N" and "mean (SD)" do, after a slash."""
+    if column.figure == "mean" and column.spread:
+        return f"/sd_{column.arm}"
+    has_a_size = any(f"{size}_{column.arm}" in roles for size in _SIZES)
+    if column.figure == "events" and not has_a_size:
+        return f"/n_{column.arm}"
+    return ""

@@ -187,7 +187,7 @@ def _result(lead: Finding) -> list[str]:
         sentences.append(lead.absolute.sentence)
     survives = survival(lead.result.interval, lead.checks)
     if survives:
-        sentences += ["We set this beside the sensitivity analyses.", *survives]
+        sentences += ["We tested this result in sensitivity analyses.", *survives]
     return sentences
 
 

@@ -234,3 +234,20 @@ def test_a_real_999_is_still_real_in_the_table_as_understood(tmp_path, suffix):
     shbmeta.check(sheet).save(tmp_path / f"understood{suffix}")
     assert shbmeta.check(tmp_path / f"understood{suffix}").ok
     assert shbmeta.read(tmp_path / f"understood{suffix}")[0].n_exp == 999
+
+
+@pytest.mark.parametrize(
+    ("figures", "cell", "read_as"),
+    [
+        ("n/N", "5/50", "events_exp/n_exp"),
+        ("mean (SD)", "20 (10)", "mean_exp/sd_exp"),
+    ],
+)
+def test_a_column_with_two_figures_is_said_to_give_both(figures, cell, read_as):
+    row = {"Study": "A", "Follow-up": "6 months"}
+    for arm in ("Intervention", "Control"):
+        row[f"{arm} {figures}"] = cell
+        if "mean" in figures:
+            row[f"{arm} N"] = 50
+    printed = " ".join(str(shbmeta.check(pd.DataFrame([row]))).split())
+    assert f"'Intervention {figures}' as {read_as}" in printed
