@@ -226,7 +226,7 @@ def _tests_of(finding: Finding, checks: Sequence[Check]) -> list[Section]:
     if checks:
         rows = [("The main result", str(result.interval))]
         for one in checks:
-            label = f"With {one.label}: {one.remark}".removesuffix(": ")
+            label = f"With {one.label} ({one.remark})".removesuffix(" ()")
             rows.append((label, str(one.interval or "cannot be computed")))
         section = Section(
             f"{finding.id}-checks",
