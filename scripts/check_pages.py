@@ -22,9 +22,11 @@ ORDINARY_TYPE = 10  # points: matplotlib's default
 SMALLEST_TYPE = 7  # pixels. On a phone, that allows a figure about 6.8 inches wide.
 SCHEMES: list[Literal["light", "dark"]] = ["light", "dark"]
 
-# Folded text is checked too. Colours must not be caught half-way between two schemes.
+# Folded text is checked too. Colours must not be caught half-way between two schemes, or while
+# an opened box is fading in.
 _UNFOLD = """() => {
-  document.head.insertAdjacentHTML("beforeend", "<style>* { transition: none !important }</style>");
+  const still = "* { transition: none !important; animation: none !important }";
+  document.head.insertAdjacentHTML("beforeend", `<style>${still}</style>`);
   document.querySelectorAll("details").forEach((node) => { node.open = true });
   document.querySelectorAll(".toggle-hidden").forEach((n) => n.classList.remove("toggle-hidden"));
 }"""
