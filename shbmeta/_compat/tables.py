@@ -29,7 +29,7 @@ from ..review.reading.account import account_for
 from ..review.reading.exports import trials_of_export, with_outcomes_chosen
 from ..review.reading.headings import HEADINGS, Dialect, dialect_of, phrase, read_heading
 from ..review.reading.layout import lay_out
-from ..review.reading.read import effect_rows, outcomes_in, row_from_cells
+from ..review.reading.read import as_names, effect_rows, row_from_cells
 from ..review.reading.records import Record as SheetRecord
 from ..review.reading.records import Table, Why, named, notices_about, table_of
 from ..review.reading.sheets import Sheet, likeness_of
@@ -176,7 +176,7 @@ def read_export(draft: Draft) -> None:
 
 def choose_outcomes(draft: Draft, wanted: str | Sequence[str] | None) -> None:
     """Keep the outcomes that are asked for, or raise the question of which are wanted."""
-    table = with_outcomes_chosen(draft._as_table(), outcomes_in(wanted))
+    table = with_outcomes_chosen(draft._as_table(), as_names(wanted))
     for message in table.messages:
         if message.options:
             raise InputError(message.text)

@@ -22,7 +22,7 @@ from ...study.names import name_key
 from ...study.outcomes import BEHAVIOUR, DEATHS, FAMILIES, IDEATION, Kind
 from ...study.studies import LEFT_OUT, WAITING, Fate, Source, Studies
 from ...wording.windows import parse_window, window_in_words
-from ..reading.read import effect_rows, read
+from ..reading.read import as_names, effect_rows, read
 from ..reading.records import Why
 from .entries import (
     Column,
@@ -99,15 +99,6 @@ class Selection:
                 f"horizon: {shown(horizon)} has no length. Give one, as in '6 months'."
             )
         return cls(family, as_names(outcome), as_names(prefer), horizon, every_row)
-
-
-def as_names(names: Names) -> tuple[str, ...]:
-    """One name, several or none, as a tuple."""
-    if names is None:
-        return ()
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        return (str(names),)
-    return tuple(map(str, names))
 
 
 def _years_of(horizon: float | str | None) -> float:

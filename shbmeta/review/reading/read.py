@@ -105,7 +105,7 @@ def load(
 
     Only a table that cannot be read at all raises an error. The options are those of ``read``.
     """
-    outcomes = outcomes_in(outcome)
+    outcomes = as_names(outcome)
     renames = {tidy(theirs): tidy(ours) for theirs, ours in (columns or {}).items()}
 
     def studies_of(sheet: Sheet) -> Studies:
@@ -125,13 +125,13 @@ def load(
     return studies
 
 
-def outcomes_in(outcome: object) -> tuple[str, ...]:
-    """The outcomes that are asked for, whether none, one or several."""
-    if outcome is None:
+def as_names(names: object) -> tuple[str, ...]:
+    """One name, several or none, as a tuple."""
+    if names is None:
         return ()
-    if isinstance(outcome, Iterable) and is_list_like(outcome):
-        return tuple(map(str, outcome))
-    return (str(outcome),)
+    if isinstance(names, Iterable) and is_list_like(names):
+        return tuple(map(str, names))
+    return (str(names),)
 
 
 def _of_file(path: str | os.PathLike, renames: Mapping[str, str], studies_of: _Reader) -> Studies:
