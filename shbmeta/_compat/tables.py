@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from enum import StrEnum
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -31,13 +30,13 @@ from ..review.reading.headings import HEADINGS, Dialect, dialect_of, phrase, rea
 from ..review.reading.layout import lay_out
 from ..review.reading.read import as_names, effect_rows, row_from_cells
 from ..review.reading.records import Record as SheetRecord
-from ..review.reading.records import Table, Why, named, notices_about, table_of
+from ..review.reading.records import Table, named, notices_about, table_of
 from ..review.reading.sheets import Sheet, likeness_of
 from ..review.reading.values import completed
 from ..study import studies
 from ..study.columns import COLUMNS, NOT_TURNED, OWN_COLUMN, words
 from ..study.names import SCALES, plain_words
-from ..study.studies import LEFT_OUT, USED, Fate, Line
+from ..study.studies import LEFT_OUT, TRANSLATIONS, RowFate
 from ..study.study import Study
 from ..wording.clauses import Baseline, read_baseline
 from ..wording.windows import MAX_WORDING
@@ -145,7 +144,7 @@ class Draft:
 
     @contextmanager
     def blaming(self, number: int, name: str) -> Iterator[None]:
-        """SheetRecord a refusal as this cell's fault, and go on."""
+        """Record a refusal as this cell's fault, and go on."""
         try:
             yield
         except InputError as error:
@@ -205,25 +204,6 @@ def listed(items: Iterable[object], most: int = 8, comma: str = ", ") -> str:
     return " and ".join(filter(None, [comma.join(texts[:-1]), *texts[-1:]]))
 
 
-class RowFate(StrEnum):
-    """What had become of a row, in a table that could be read."""
-
-    READ = "read"
-    NOT_A_TRIAL = "not a trial"
-    NOT_CHOSEN = "not chosen"
-    GIVEN_WHOLE = "given whole"
-    SKIPPED = "skipped"
-
-
-class ColumnUse(StrEnum):
-    """What a column had been taken for."""
-
-    OURS = "ours"
-    CARRIED = "carried"
-    DOUBTFUL = "doubtful"
-    NOT_READ = "not read"
-
-
 def become(pickled: object, current: object) -> None:
     """Turn an object that is being unpickled into its present counterpart."""
     pickled.__class__ = type(current)
@@ -234,32 +214,22 @@ class RowAccount:
     """A row of a pickled account."""
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        status = USED if fields["positions"] else LEFT_OUT
-        fields["fate"] = Fate(status, reason=fields.pop("reason"))
-        become(self, Line(**fields))
-
-
-class ColumnAccount:
-    """A column of a pickled account."""
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        use, remark = fields.pop("use"), fields.pop("remark")
-        names = fields.pop("names")
-        if use is ColumnUse.OURS:
-            fields["name"] = names[0]
-        elif use is ColumnUse.NOT_READ:
-            fields["fate"] = Fate(LEFT_OUT, reason=remark)
-        elif use is ColumnUse.DOUBTFUL:
-            fields.update(fate=Fate(USED, Why.DOUBTFUL), remarks=(remark,))
-        become(self, Line(**fields))
+        fate = fields.pop("fate")
+        if fate is not RowFate.READ:
+            fields.update(status=LEFT_OUT, code=fate)
+        become(self, studies.RowAccount(**fields))
 
 
 class Account:
     """A pickled account. It has no problems, or its studies would not have been read."""
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        messages = tuple(map(Message, fields["assumptions"]))
-        become(self, studies.Account(fields["rows"], fields["columns"], messages))
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        messages = []
+        for text in old["assumptions"]:
+            messages.append(
+                Message(text, code=TRANSLATIONS if text in old["about_headings"] else "")
+            )
+        become(self, studies.Account(old["rows"], old["columns"], tuple(messages), old["chosen"]))
 
 
 # ``estimation.records``, ``estimation.notes`` and ``tables.names``: an open record of a row,

@@ -9,6 +9,7 @@ import os
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import TypeAlias, overload
 
@@ -24,52 +25,92 @@ from .study import Study
 
 DATA = Path(__file__).parents[1] / "data"
 USED, LEFT_OUT, WAITING = "used", "left out", "waiting"
+TRANSLATIONS = "translations"  # the code of the notice that only repeats the columns' accounts
 
 
 @dataclass(frozen=True)
 class Fate:
-    """What became of a row or a column of the user's table."""
+    """What became of a row of the user's table."""
 
     status: str = USED  # or LEFT_OUT, or WAITING for the user
     code: str = ""  # the cause, for the program to decide by: a ``Why`` of the reviewer's tool
     reason: str = ""  # the cause, in words for the user
 
 
-_NOT_SELECTED = Fate(LEFT_OUT, reason="it was not among the rows selected")
+class RowFate(StrEnum):
+    """What the reader did with a row, in a word. All but the first two are codes of a ``Fate``."""
+
+    READ = "read"
+    WAITING = "waiting"
+    NOT_A_TRIAL = "not a trial"
+    NOT_CHOSEN = "not chosen"
+    GIVEN_WHOLE = "given whole"
+    SKIPPED = "skipped"
 
 
-@dataclass(frozen=True)
-class Line:
-    """The account of one row or one column, under the number that a spreadsheet shows for it."""
+@dataclass(frozen=True, kw_only=True)
+class RowAccount(Fate):
+    """A row's fate, under the number that a spreadsheet shows for it and in the user's words."""
 
     number: int
-    fate: Fate = Fate()
-    remarks: tuple[str, ...] = ()  # what was assumed or changed in reading it
-
-    # A row, in the user's own words.
     study: str = ""
     arm: str = ""
     outcome: str = ""
     followup: str = ""
     positions: tuple[int, ...] = ()  # of the studies that it gave: one for each outcome in it
+    remarks: tuple[str, ...] = ()  # what was assumed or changed in reading it
 
-    # A column.
-    heading: str = ""
-    name: str = ""  # the column of ours that it fills; empty if it is only carried
+    @property
+    def needs_the_user(self) -> bool:
+        """Whether the row waits until the user mends it or gives an option."""
+        return self.status == WAITING
+
+    @property
+    def fate(self) -> RowFate:
+        """What the reader did with the row."""
+        if self.needs_the_user:
+            return RowFate.WAITING
+        return RowFate(self.code or RowFate.READ)
+
+
+class ColumnUse(StrEnum):
+    """What a column was taken for."""
+
+    OURS = "ours"  # it is one of our columns, or one of ours is worked out from it
+    CARRIED = "carried"  # it goes to the output, where it can be a moderator
+    DOUBTFUL = "doubtful"  # it is carried, but looks as if it bears on the result
+    NOT_READ = "not read"
+
+
+@dataclass(frozen=True)
+class ColumnAccount:
+    """A column of the user's table, numbered from 1."""
+
+    number: int
+    heading: str
+    use: ColumnUse
+    names: tuple[str, ...] = ()  # what it is called in a study: "n/N" has two names
+    remark: str = ""  # why it is doubtful, or is not read
 
 
 @dataclass(frozen=True)
 class Account:
     """What became of every row and column of a table, and all that was said in reading it."""
 
-    rows: tuple[Line, ...] = ()
-    columns: tuple[Line, ...] = ()
+    rows: tuple[RowAccount, ...] = ()
+    columns: tuple[ColumnAccount, ...] = ()
     messages: tuple[Message, ...] = ()
+    chosen: tuple[str, ...] = ()  # the outcomes that the user asked for
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What was assumed, and any caveats on the windows."""
         return texts_of(self.messages, Level.NOTE)
+
+    @property
+    def about_headings(self) -> tuple[str, ...]:
+        """The assumptions that only repeat ``columns``."""
+        return tuple(message.text for message in self.messages if message.code == TRANSLATIONS)
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -81,6 +122,23 @@ class Account:
         """The options that would answer problems, as they would be typed."""
         options = dict.fromkeys(message.options for message in self.messages if message.options)
         return tuple(map(shlex.join, options))
+
+    def row_of_each_study(self) -> dict[int, RowAccount]:
+        """The row that gave the study at each position."""
+        found = {}
+        for row in self.rows:
+            found.update(dict.fromkeys(row.positions, row))
+        return found
+
+    def narrowed(self, kept: Mapping[int, int], reason: str) -> "Account":
+        """The account after some studies are dropped. ``kept`` maps old positions to new ones."""
+        rows = []
+        for row in self.rows:
+            positions = tuple(kept[old] for old in row.positions if old in kept)
+            if row.positions and not positions:
+                row = replace(row, status=LEFT_OUT, code=RowFate.NOT_CHOSEN, reason=reason)
+            rows.append(replace(row, positions=positions))
+        return replace(self, rows=tuple(rows))
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,13 +231,8 @@ class Studies(Displayed, Sequence[Study]):
         if not kept:
             raise InputError(f"no row has {wanted}. Display the table to see what it holds.")
         rows = tuple(self.rows[position] for position in kept)
-        lines = []
-        for line in self.account.rows:
-            positions = tuple(kept[old] for old in line.positions if old in kept)
-            if line.positions and not positions:
-                line = replace(line, fate=_NOT_SELECTED)
-            lines.append(replace(line, positions=positions))
-        return replace(self, rows=rows, account=replace(self.account, rows=tuple(lines)))
+        account = self.account.narrowed(kept, "it was not among the rows selected")
+        return replace(self, rows=rows, account=account)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -245,14 +298,21 @@ def _account_of(
     rows = []
     names = dict.fromkeys(headings)
     for position, study in enumerate(studies):
-        remarks = tuple(filter(None, [window_caveat(study.extra)]))
-        words = study.study, study.arm, study.outcome, study.followup
-        rows.append(Line(position + 2, Fate(), remarks, *words, (position,)))
+        row = RowAccount(
+            number=position + 2,
+            study=study.study,
+            arm=study.arm,
+            outcome=study.outcome,
+            followup=study.followup,
+            positions=(position,),
+            remarks=tuple(filter(None, [window_caveat(study.extra)])),
+        )
+        rows.append(row)
         names.update(study.columns)
     columns = []
     for number, name in enumerate(names, start=1):
-        ours = name if name in (*COLUMNS, *NOTED) else ""
-        columns.append(Line(number, heading=name, name=ours))
+        use = ColumnUse.OURS if name in COLUMNS | NOTED else ColumnUse.CARRIED
+        columns.append(ColumnAccount(number, name, use, (name,)))
     caveats = caveats_on((study.study, study.extra) for study in studies)
     return Account(tuple(rows), tuple(columns), tuple(map(Message, [*notices, *caveats])))
 

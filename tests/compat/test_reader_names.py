@@ -63,5 +63,6 @@ def test_a_pickled_table_keeps_its_account():
     studies = pickle.loads((DATA / "pickles-3de9659" / "scores.pickle").read_bytes())
     account = pickle.loads(pickle.dumps(studies)).account
     assert {row.number: row.positions for row in account.rows} == {2: (0,), 3: (1,), 4: (2,)}
-    assert account.columns[0].name == "study" and not account.problems
+    assert account.columns[0].names == ("study",) and not account.problems
+    assert {row.fate for row in account.rows} == {"read"}
     assert account.assumptions == studies.notices

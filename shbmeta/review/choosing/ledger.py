@@ -20,9 +20,19 @@ from ...study.cells import caveats_on, is_blank
 from ...study.columns import COLUMNS
 from ...study.names import name_key, tidy
 from ...study.outcomes import BEHAVIOUR, DEATHS, IDEATION, OTHER, stated_family
-from ...study.studies import LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies, doubts_in
+from ...study.studies import (
+    LEFT_OUT,
+    TRANSLATIONS,
+    USED,
+    Account,
+    ColumnAccount,
+    ColumnUse,
+    Fate,
+    RowAccount,
+    Studies,
+    doubts_in,
+)
 from ..reading import saving
-from ..reading.account import TRANSLATIONS
 from ..reading.marks import CODES
 from ..reading.read import load
 from ..reading.records import Why
@@ -57,6 +67,7 @@ _COLUMNS = (
     *("part", "number", "heading", "study", "arm", "outcome", "followup", "status", "reason"),
     *("needs_attention", "family", "measure", "participants", "remarks"),
 )
+_CARRIED = "carried to the output, where it can tell rows apart or be a moderator"
 _NO_PLACE = Place("", None, PlacedBy.USER)  # of a row that only the user could place
 _FIGURES = {"proportion": "", "count": ", mean number of events", "score": ", score"}
 _POOLED_BY = {"proportion": "relative_risk", "count": "ratio_of_rates", "score": "hedges_g"}
@@ -138,7 +149,7 @@ def _account_of_effects(entries: Sequence[Entry]) -> Account:
     """The account of effects that were read from a file, and so have no study table."""
     rows = []
     for position, entry in enumerate(entries):
-        rows.append(Line(entry.input_row + 1, positions=(position,)))
+        rows.append(RowAccount(number=entry.input_row + 1, positions=(position,)))
     caveats = caveats_on((entry.study, entry.carried) for entry in entries)
     return Account(tuple(rows), messages=tuple(map(Message, caveats)))
 
@@ -225,8 +236,8 @@ class Ledger(Displayed):
         warnings += texts_of(self._messages, Level.PROBLEM)
         warnings += not_understood(rows)
         for column in account.columns:
-            if column.fate.code is Why.DOUBTFUL:
-                warnings.append(f"Column {shown(column.heading)}: {column.remarks[0]}")
+            if column.use is ColumnUse.DOUBTFUL:
+                warnings.append(f"Column {shown(column.heading)}: {column.remark}")
         warnings += preferences_not_found(self._selection.prefer, self._entries)
         warnings += texts_of(self._messages, Level.WARNING)
         warnings += first_few(doubts_in(self._studies or ()), every_line)
@@ -327,14 +338,14 @@ class Ledger(Displayed):
             for position in row.positions:
                 lines.append(self._of_entry(row, self._entries[position]))
             if not row.positions:
-                lines.append(_cells("row", row))
+                lines.append(_cells(row))
         return lines
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
         return pd.DataFrame(self._lines)
 
-    def _of_entry(self, row: Line, entry: Entry) -> dict[str, object]:
+    def _of_entry(self, row: RowAccount, entry: Entry) -> dict[str, object]:
         fate = self._fates[entry]
         outcome = entry.outcome or entry.instrument
         if entry.instrument not in ("", outcome):
@@ -353,11 +364,14 @@ class Ledger(Displayed):
         elif fate.code is Why.NOT_UNDERSTOOD and entry.meaning.unknown:
             remarks.insert(0, f"words that are not known: {listed(entry.meaning.unknown)}")
 
-        line = Line(
-            row.number, fate, tuple(remarks), entry.study, entry.arm, outcome, entry.followup
-        )
+        line = replace(row, **vars(fate), remarks=tuple(remarks))
         place = self._screened.places.get(entry, _NO_PLACE)
-        return _cells("row", line) | {
+        return _cells(line) | {
+            "trial": entry.trial,
+            "study": entry.study,
+            "arm": entry.arm,
+            "outcome": outcome,
+            "followup": entry.followup,
             "family": place.family,
             "has_own_name": place.by is PlacedBy.OWN_NAME,
             "measure": entry.measure,
@@ -414,15 +428,13 @@ class Ledger(Displayed):
         return table
 
 
-def _cells(part: str, line: Line) -> dict[str, object]:
-    """A line of account, by the columns of ``Ledger.table``."""
-    is_in_doubt = line.fate.code in (Why.NOT_UNDERSTOOD, Why.DOUBTFUL)
-    return {
-        **vars(line),
-        **vars(line.fate),
-        "part": part,
+def _cells(line: RowAccount) -> dict[str, object]:
+    """A row's account, by the columns of ``Ledger.table``."""
+    return vars(line) | {
+        "part": "row",
+        "heading": "",
         "trial": name_key(line.study),
-        "needs_attention": is_in_doubt or line.fate.status == WAITING,
+        "needs_attention": line.needs_the_user or line.code is Why.NOT_UNDERSTOOD,
         "family": "",
         "measure": "",
         "participants": 0.0,
@@ -440,11 +452,17 @@ def _used_as(entry: Entry, place: Place) -> str:
     return words
 
 
-def _of_column(column: Line) -> dict[str, object]:
-    reason = "carried to the output, where it can tell rows apart or be a moderator"
-    if column.name:
-        reason = f"as {column.name}"
-    return _cells("column", column) | {"reason": column.fate.reason or reason}
+def _of_column(column: ColumnAccount) -> dict[str, object]:
+    """A column's account, by the columns of ``Ledger.table``."""
+    cells = _cells(RowAccount(number=column.number, reason=_CARRIED))
+    cells.update(part="column", heading=column.heading)
+    if column.use is ColumnUse.OURS:
+        cells.update(reason=f"as {'/'.join(column.names)}")
+    elif column.use is ColumnUse.NOT_READ:
+        cells.update(status=LEFT_OUT, reason=column.remark)
+    elif column.use is ColumnUse.DOUBTFUL:
+        cells.update(needs_attention=True, remarks=column.remark)
+    return cells
 
 
 def _answers(questions: Sequence[Message], flag: str) -> list[str]:

@@ -16,7 +16,7 @@ from ...errors import shown
 from ...messages import counted, listed, numbered
 from ...study.columns import COLUMNS
 from ...study.names import name_key
-from ...study.studies import DATA, LEFT_OUT, USED, Line
+from ...study.studies import DATA, USED, ColumnAccount, ColumnUse
 from ..reading.records import Why
 from .choice import names_in
 from .entries import Entry
@@ -83,18 +83,18 @@ def to_be_pooled(rows: pd.DataFrame) -> list[str]:
     return [f"To be pooled: {'; '.join(pools)}."] if pools else []
 
 
-def about_columns(columns: Sequence[Line]) -> Iterator[str]:
+def about_columns(columns: Sequence[ColumnAccount]) -> Iterator[str]:
     """What each column was taken for, in up to three sentences."""
     headings = defaultdict(list)
     for column in columns:
         use = "read"
         heading = shown(column.heading) if column.heading else f"column {column.number}"
-        if column.fate.status == LEFT_OUT:
+        if column.use is ColumnUse.NOT_READ:
             use = "not read"
-        elif not column.name:
+        elif column.use is not ColumnUse.OURS:
             use = "carried to the output"
-        elif column.name != column.heading:
-            heading += f" as {column.name}"
+        elif column.names != (column.heading,):
+            heading += f" as {'/'.join(column.names)}"
         headings[use].append(heading)
     for use, alike in headings.items():
         yield f"Columns {use}: {listed(alike, len(COLUMNS))}."

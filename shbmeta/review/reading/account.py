@@ -5,8 +5,9 @@ user, with the options that would answer it, and every row and column gets its l
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from operator import attrgetter
 
@@ -15,7 +16,18 @@ from ...messages import Level, Message, grouped_by, listed, texts_of
 from ...study.cells import caveats_on, window_caveat
 from ...study.columns import COLUMNS, MEASURE_NEEDS, NOTED
 from ...study.names import key
-from ...study.studies import LEFT_OUT, USED, WAITING, Account, Fate, Line, Studies
+from ...study.studies import (
+    LEFT_OUT,
+    TRANSLATIONS,
+    USED,
+    WAITING,
+    Account,
+    ColumnAccount,
+    ColumnUse,
+    Fate,
+    RowAccount,
+    Studies,
+)
 from ...study.study import Study
 from .exports import WORKED_OUT
 from .grid import is_total
@@ -24,7 +36,6 @@ from .records import RESULTS, Record, Table, Why, notices_about, rows_of
 from .values import columns_about
 
 _GRAVEST_FIRST = (WAITING, USED, LEFT_OUT)
-TRANSLATIONS = "translations"  # the code of the notice that only repeats the columns' lines
 
 _ONLY_A_WINDOW = ("followup",)
 _ONE_BY_ONE = 5  # more incomplete rows than this are not told of cell by cell
@@ -41,8 +52,8 @@ _SIZES = ("n", "analysed", "randomised", "scored", "free")
 _FILLS_FOR_AN_ARM = {"analysed": "n", "randomised": "n", "scored": "n", "free": "n", "se": "sd"}
 
 
-def account_for(table: Table, skip_incomplete: bool) -> Studies:
-    """The studies that can be read, and the account of every row and column."""
+def account_for(table: Table, skip_incomplete: bool, chosen: tuple[str, ...] = ()) -> Studies:
+    """The studies that can be read, and the account of their table and its ``chosen`` outcomes."""
     table = _settled(table, skip_incomplete)
     studies = tuple(record.study for record in table.records if record.study)
     caveats = caveats_on((study.study, study.extra) for study in studies)
@@ -58,7 +69,8 @@ def account_for(table: Table, skip_incomplete: bool) -> Studies:
         text = f"Headings were read by their meaning: {listed(translated, 12)}."
         messages.insert(0, Message(text, code=TRANSLATIONS))
 
-    account = Account(_row_lines(table), _column_lines(table), (*messages, *map(Message, caveats)))
+    said = (*messages, *map(Message, caveats))
+    account = Account(_row_accounts(table), tuple(_column_accounts(table)), said, chosen)
     return Studies(studies, texts_of(messages, Level.NOTE), account=account)
 
 
@@ -122,12 +134,13 @@ def _with_verdicts(table: Table, skip_incomplete: bool) -> Table:
     table = table.each(_judged, table)
     table = replace(table, messages=(*table.messages, *notices_about(table.records)))
 
-    skipped = {Why.NOT_A_TRIAL, Why.INCOMPLETE}
+    skipped: dict[str, Why] = {Why.NOT_A_TRIAL: Why.NOT_A_TRIAL, Why.INCOMPLETE: Why.SKIPPED}
     if not skip_incomplete or all(record.fate.code in skipped for record in table.records):
-        skipped.remove(Why.INCOMPLETE)
+        del skipped[Why.INCOMPLETE]
     for alike in grouped_by(table.records, attrgetter("fate")):
-        if alike[0].fate.code in skipped:
-            table = table.leaving_out(alike, replace(alike[0].fate, status=LEFT_OUT))
+        fate = alike[0].fate
+        if fate.code in skipped:
+            table = table.leaving_out(alike, Fate(LEFT_OUT, skipped[fate.code], fate.reason))
 
     without_results = [one for one in table.records if one.lacking not in ((), _ONLY_A_WINDOW)]
     table = _with_unusable(_with_faults(table), without_results)
@@ -228,7 +241,7 @@ def _about_export(dialect: Dialect, studies: Sequence[Study]) -> str:
     return f"{text}."
 
 
-def _row_lines(table: Table) -> tuple[Line, ...]:
+def _row_accounts(table: Table) -> tuple[RowAccount, ...]:
     """What became of every row. One with several outcomes has the gravest of their fates."""
     position = count()  # the studies are in the order of their rows
     every_record = sorted(table.records + table.left_out, key=attrgetter("number"))
@@ -246,9 +259,9 @@ def _row_lines(table: Table) -> tuple[Line, ...]:
                 remarks.append(window_caveat(record.cells))
             elif len(of_row) > 1:
                 remarks.append(f"Its {shown(outcomes[-1])} is left out: {record.fate.reason}.")
-        line = Line(
+        line = RowAccount(
+            **vars(gravest.fate),
             number=gravest.number,
-            fate=gravest.fate,
             remarks=tuple(dict.fromkeys(filter(None, remarks))),
             study=gravest.trial,
             arm=gravest.text("arm"),
@@ -260,26 +273,25 @@ def _row_lines(table: Table) -> tuple[Line, ...]:
     return tuple(lines)
 
 
-def _column_lines(table: Table) -> tuple[Line, ...]:
+def _column_accounts(table: Table) -> Iterator[ColumnAccount]:
     """What every column of the sheet was taken for."""
     used = {column.index: column for column in table.layout.columns}
     doubts = {message.code: message.text for message in table.messages}
-    lines = []
     for index, heading in enumerate(table.sheet.headings):
-        line = Line(index + 1, heading=heading)
+        taken_for = partial(ColumnAccount, index + 1, heading)
         column = used.get(index)
         if column is None:
             why = "it has no heading, or another column has its name"
-            line = replace(line, fate=Fate(LEFT_OUT, reason=why))
-        elif doubt := doubts.get(column.name):
-            line = replace(line, fate=Fate(USED, Why.DOUBTFUL), remarks=(doubt,))
+            yield taken_for(ColumnUse.NOT_READ, remark=why)
+        elif column.name in doubts:
+            yield taken_for(ColumnUse.DOUBTFUL, (column.name,), doubts[column.name])
         elif name := _fills(column, table.layout.roles):
-            line = replace(line, name=name + _second_figure(column, table.layout.roles))
+            yield taken_for(ColumnUse.OURS, (name, *_second_figure(column, table.layout.roles)))
         elif table.layout.dialect.is_a_review and key(column.name) in WORKED_OUT:
             why = "it is the export's own numbering or analysis"
-            line = replace(line, fate=Fate(LEFT_OUT, reason=why))
-        lines.append(line)
-    return tuple(lines)
+            yield taken_for(ColumnUse.NOT_READ, remark=why)
+        else:
+            yield taken_for(ColumnUse.CARRIED, (column.name,))
 
 
 def _translations(table: Table) -> list[str]:
@@ -307,11 +319,11 @@ def _fills(column: Column, roles: Collection[str]) -> str:
     return "" if is_outranked else name
 
 
-def _second_figure(column: Column, roles: Collection[str]) -> str:
-    """What else its cells hold, as those of "n/N" and "mean (SD)" do, after a slash."""
+def _second_figure(column: Column, roles: Collection[str]) -> list[str]:
+    """Any other column of ours that its cells fill, as those of "n/N" and "mean (SD)" do."""
     if column.figure == "mean" and column.spread:
-        return f"/sd_{column.arm}"
+        return [f"sd_{column.arm}"]
     has_a_size = any(f"{size}_{column.arm}" in roles for size in _SIZES)
     if column.figure == "events" and not has_a_size:
-        return f"/n_{column.arm}"
-    return ""
+        return [f"n_{column.arm}"]
+    return []

@@ -113,7 +113,7 @@ def load(
         check_length(len(sheet.rows) * len(layout.blocks))  # each outcome side by side makes a row
         table = trials_of_export(table_of(sheet, layout))
         table = with_outcomes_chosen(table, outcomes)
-        return account_for(completed(table, followup, bool(outcomes)), skip_incomplete)
+        return account_for(completed(table, followup, bool(outcomes)), skip_incomplete, outcomes)
 
     if isinstance(source, str | os.PathLike):
         return _of_file(source, renames, studies_of)

@@ -25,16 +25,16 @@ _MOST_RUNS = 20  # of row numbers, in one message
 
 
 class Why(StrEnum):
-    """The code of a ``Fate``: why a row is left out or waits, or a column is in doubt."""
+    """The code of a ``Fate``: why a row is left out or waits."""
 
     # In reading the table.
     NOT_A_TRIAL = "not a trial"  # a title, a total, or the headings again
     NOT_CHOSEN = "not chosen"  # the user asked for another outcome
     PART = "given whole"  # a part of a trial that another row gives whole
     INCOMPLETE = "incomplete"  # it lacks results or a window
+    SKIPPED = "skipped"  # it is incomplete, and the user asked to go on without such rows
     UNREADABLE = "unreadable"  # a cell of it is wrong, or the headings are
     QUESTION = "question"  # the user has yet to choose between it and another
-    DOUBTFUL = "doubtful"  # a column that is only carried, but may have been meant as ours
 
     # In choosing the rows to pool.
     MADE_UP = "made up"

@@ -49,7 +49,7 @@ def test_every_row_and_column_is_accounted_for_without_an_error(written):
         "Total,attempt,,160,,156,",
     )
     account = load(path, outcome="attempt").account
-    assert [(row.number, row.fate.code) for row in account.rows] == [
+    assert [(row.number, row.code) for row in account.rows] == [
         (2, Why.UNREADABLE),
         (3, Why.NOT_A_TRIAL),
         (4, Why.UNREADABLE),
@@ -57,10 +57,9 @@ def test_every_row_and_column_is_accounted_for_without_an_error(written):
         (6, Why.NOT_CHOSEN),
         (7, Why.NOT_A_TRIAL),
     ]
-    assert "90 is more than n_exp" in account.rows[2].fate.reason
-    assert account.rows[3].fate.reason == "nothing usable is given for events_exp and events_con"
-    assert [bool(column.name) for column in account.columns] == [True] * 7 + [False]
-    assert {column.fate.status for column in account.columns} == {"used"}
+    assert "90 is more than n_exp" in account.rows[2].reason
+    assert account.rows[3].reason == "nothing usable is given for events_exp and events_con"
+    assert [column.use for column in account.columns] == ["ours"] * 7 + ["carried"]
     with pytest.raises(InputError) as caught:
         shbmeta.read(path, outcome="attempt")
     assert caught.value.problems == account.problems
@@ -73,7 +72,7 @@ def test_each_study_comes_from_exactly_one_row(path):
     assert positions == list(range(len(studies))) and studies
     for row in studies.account.rows:
         assert all(row.study == studies[position].study for position in row.positions)
-    assert all(row.fate.reason for row in studies.account.rows if not row.positions)
+    assert all(row.reason for row in studies.account.rows if not row.positions)
 
 
 def test_selecting_keeps_the_numbers_of_the_files_rows():
@@ -133,7 +132,7 @@ def test_a_database_is_told_all_its_options_at_once(written, capsys):
     path = written(DATABASE)
     account = load(path).account
     assert account.flags == ("--outcome msd", "--skip-incomplete")
-    assert account.rows[3].fate.code is Why.QUESTION
+    assert account.rows[3].code is Why.QUESTION
     with pytest.raises(InputError, match="add: --outcome msd --skip-incomplete"):
         shbmeta.read(path)
     flags = shlex.split(" ".join(account.flags))

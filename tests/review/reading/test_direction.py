@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import shbmeta
-from shbmeta.review.reading.records import Why
 from tests.paths import DATA
 
 SHEETS = DATA / "sheets"
@@ -83,9 +82,7 @@ def test_a_users_own_column_changes_nothing_in_an_old_table(cells):
     for copy in (studies, pickle.loads(pickle.dumps(studies)), [s.replace() for s in studies]):
         assert [(study.figures, study.sign) for study in copy] == expected
     column = studies.account.columns[-1]
-    assert (
-        column.fate.code is Why.DOUBTFUL and "every filled cell is yes or no" in column.remarks[0]
-    )
+    assert column.use == "doubtful" and "every filled cell is yes or no" in column.remark
 
 
 def test_equal_studies_have_one_sign_when_the_column_is_the_users_own(tmp_path):

@@ -7,7 +7,6 @@ import pytest
 
 import shbmeta
 from shbmeta import InputError
-from shbmeta.review.reading.records import Why
 from tests.paths import DATA
 
 SHEETS = DATA / "sheets"
@@ -260,8 +259,8 @@ def test_a_column_that_may_matter_is_never_passed_over_in_silence(read, headings
     studies = read(f"{head},{headings}", f"Ash,6 months,18,120,27,118,{cells}")
     assert counts(studies[0]) == COUNTS
     for column in studies.account.columns[6:]:
-        assert column.fate.code is Why.DOUBTFUL
-        assert column.remarks[0] in studies.notices and repr(column.heading) in column.remarks[0]
+        assert column.use == "doubtful"
+        assert column.remark in studies.notices and repr(column.heading) in column.remark
 
 
 @pytest.mark.parametrize(
